@@ -17,12 +17,12 @@ from scipy import ndimage, stats
 from benchmarks import bma_cases
 from benchmarks.bma_cases import DEFICIT, groups
 from benchmarks.measure import markdown_table
-from odvba_nipype.core.bma import search_network
-from odvba_nipype.core.bma_options import SearchOptions, StateOptions
-from odvba_nipype.core.bma_states import discretize
-from odvba_nipype.core.bma_table import probability_table
-from odvba_nipype.io.bma_maps import load_maps
-from odvba_nipype.io.bma_study import MapRequest, resolve_maps
+from odvba_nipype.core.bma.greedy_search import search_network
+from odvba_nipype.core.bma.options import SearchOptions, StateOptions
+from odvba_nipype.core.bma.states import discretize
+from odvba_nipype.core.bma.table import probability_table
+from odvba_nipype.io.bma.maps import load_maps
+from odvba_nipype.io.bma.study import MapRequest, resolve_maps
 from odvba_nipype.simulate.anatomy import Anatomy
 from odvba_nipype.simulate.effects import distance_to_truth
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.bma_cases import noisy_table, write_study
 from benchmarks.measure import markdown_table, measure
-from odvba_nipype.io.results import load_results
+from odvba_nipype.io.results.folder import load_results
 
 _SHAPE = (50, 92, 50)
 _PEER = """

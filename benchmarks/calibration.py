@@ -22,7 +22,7 @@ from benchmarks.null_data import (
     null_tests,
     two_groups,
 )
-from odvba_nipype.core.fdr import fdr_q
+from odvba_nipype.core.inference.fdr import fdr_q
 
 # One batch, with which p = 0.05 can be met exactly. The error rate does not depend on this number.
 N_PERMUTATIONS = 59

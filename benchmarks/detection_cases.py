@@ -9,9 +9,9 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 
-from odvba_nipype.core.design import Design
-from odvba_nipype.core.grid import Grid
-from odvba_nipype.core.smoothing import smooth
+from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.smoothing import smooth
 from odvba_nipype.io.store import load_grid
 from odvba_nipype.simulate.anatomy import Anatomy
 from odvba_nipype.simulate.effects import SHAPES, implant, place_effect

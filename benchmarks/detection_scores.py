@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.detection_cases import Case
-from odvba_nipype.core.baseline import build_baseline, parametric_p
-from odvba_nipype.core.engine import permutation_test
-from odvba_nipype.core.odvba import build_odvba
-from odvba_nipype.core.threads import map_in_threads
+from odvba_nipype.core.baseline.filters import build_baseline, parametric_p
+from odvba_nipype.core.inference.engine import permutation_test
+from odvba_nipype.core.kernels.threads import map_in_threads
+from odvba_nipype.core.odvba.method import build_odvba
 
 # With the observed map, a whole number of batches.
 N_PERMUTATIONS = 255

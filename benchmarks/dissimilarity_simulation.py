@@ -14,15 +14,15 @@ import numpy as np
 from scipy import ndimage
 
 from benchmarks.measure import markdown_table
-from odvba_nipype.core.design import Design
-from odvba_nipype.core.dissimilarity import Dissimilarity
-from odvba_nipype.core.dissimilarity_rules import differing_order_scores, shared_order_scores
-from odvba_nipype.core.dissimilarity_selection import select_voxels
-from odvba_nipype.core.engine import permutation_test
-from odvba_nipype.core.fdr import fdr_q
-from odvba_nipype.core.grid import Grid
-from odvba_nipype.core.rv import center_series, gaussian_weights, rv_map
-from odvba_nipype.io.events import Events, task_waveform
+from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.dissimilarity.rules import differing_order_scores, shared_order_scores
+from odvba_nipype.core.dissimilarity.rv import center_series, gaussian_weights, rv_map
+from odvba_nipype.core.dissimilarity.selection import select_voxels
+from odvba_nipype.core.dissimilarity.statistic import Dissimilarity
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.inference.engine import permutation_test
+from odvba_nipype.core.inference.fdr import fdr_q
+from odvba_nipype.io.runs.events import Events, task_waveform
 
 TR = 2.5
 PATCH = (6, 4, 1)

@@ -15,7 +15,7 @@ import numpy as np
 from isal import igzip
 
 from benchmarks.measure import markdown_table, measure
-from odvba_nipype.io.events import read_events, task_waveform
+from odvba_nipype.io.runs.events import read_events, task_waveform
 
 _PEER = "import sys, nibabel\nfor path in sys.argv[1:]: nibabel.load(path).get_fdata(dtype='f4')"
 _CASES = {

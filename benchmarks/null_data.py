@@ -8,10 +8,10 @@ import nibabel as nib
 import numpy as np
 from scipy import ndimage, stats
 
-from odvba_nipype.core.design import Design, adjust_data
-from odvba_nipype.core.engine import permutation_test
-from odvba_nipype.core.grid import Grid
-from odvba_nipype.core.ttest import TTest
+from odvba_nipype.core.baseline.ttest import TTest
+from odvba_nipype.core.design.model import Design, adjust_data
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.inference.engine import permutation_test
 from odvba_nipype.simulate.anatomy import Anatomy
 
 ALPHA = 0.05
@@ -117,7 +117,7 @@ def build(method, data, design, grid, seed):
     """The t-test, or ODVBA with that preset."""
     if method == "t":
         return TTest(adjust_data(data, design), design)
-    from odvba_nipype.core.odvba import build_odvba
+    from odvba_nipype.core.odvba.method import build_odvba
 
     return build_odvba(data.astype(np.float32), design, grid, preset=method, seed=seed)
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import markdown_table
-from odvba_nipype.core.grid import Grid
-from odvba_nipype.core.smoothing import smooth
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.smoothing import smooth
 from odvba_nipype.io.store import load_grid, load_map
 from odvba_nipype.simulate.anatomy import Anatomy
 

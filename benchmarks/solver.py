@@ -8,10 +8,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import markdown_table
-from odvba_nipype.core.design import Design
-from odvba_nipype.core.ndp import Learner, learning_spectra, prepare_data, solve_ndp
-from odvba_nipype.core.odvba import cover_for
-from odvba_nipype.core.presets import resolve_parameters
+from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.odvba.method import cover_for
+from odvba_nipype.core.odvba.ndp import Learner, learning_spectra, prepare_data, solve_ndp
+from odvba_nipype.core.odvba.presets import resolve_parameters
 from odvba_nipype.simulate.anatomy import Anatomy
 
 N_SUBJECTS, N_PERMUTATIONS, LANES = 100, 2000, 64

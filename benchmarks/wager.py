@@ -16,8 +16,8 @@ import numpy as np
 from nilearn.mass_univariate import permuted_ols
 
 from benchmarks.measure import markdown_table
-from odvba_nipype.core.fdr import fdr_q
-from odvba_nipype.io.results import load_results
+from odvba_nipype.core.inference.fdr import fdr_q
+from odvba_nipype.io.results.folder import load_results
 
 TABLE = "Wager_2008_emotionreg_behavioral_data.txt"
 SUCCESS = "Y_Reappraisal_Success"

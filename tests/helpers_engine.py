@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from odvba_nipype.core.design import Design, adjust_data
-from odvba_nipype.core.grid import Grid
-from odvba_nipype.core.ttest import TTest
-from odvba_nipype.io.methods import save_method
+from odvba_nipype.core.baseline.ttest import TTest
+from odvba_nipype.core.design.model import Design, adjust_data
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.io.methods.registry import save_method
 from odvba_nipype.io.store import load_json, load_map, save_design, save_map
 
 

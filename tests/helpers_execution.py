@@ -16,8 +16,8 @@ from nipype.interfaces.base import File, TraitedSpec, traits
 from threadpoolctl import threadpool_info
 
 from odvba_nipype.errors import InputError
+from odvba_nipype.execution.nodes import new_workflow, stage_node
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
-from odvba_nipype.workflows.base import new_workflow, stage_node
 
 CHECKOUT = Path(__file__).parents[1]
 ODVBA = [sys.executable, "-m", "odvba_nipype"]

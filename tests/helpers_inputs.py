@@ -7,8 +7,8 @@ import numpy as np
 
 from odvba_nipype.interfaces import LearningSets
 from odvba_nipype.io.store import load_design, load_grid, load_json, load_matrix
-from odvba_nipype.io.study import StudyRequest
-from odvba_nipype.io.study_cohort import read_cohort
+from odvba_nipype.io.study.cohort import read_cohort
+from odvba_nipype.io.study.resolve import StudyRequest
 
 SHAPE = (9, 10, 7)
 AFFINE = np.array([[-2.0, 0, 0, 8], [0, 2.5, 0, -10], [0, 0, 3, -9], [0, 0, 0, 1]])

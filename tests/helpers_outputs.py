@@ -6,9 +6,9 @@ import nibabel as nib
 import numpy as np
 from scipy import stats
 
-from odvba_nipype.core.design import Design
-from odvba_nipype.core.effects import t_values
-from odvba_nipype.core.grid import Grid
+from odvba_nipype.core.design.effects import t_values
+from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.interfaces.fdr import FDR
 from odvba_nipype.interfaces.results import WriteResults
 from odvba_nipype.io.store import save_design, save_json, save_map

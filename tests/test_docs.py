@@ -8,8 +8,8 @@ import pytest
 
 from odvba_nipype import interfaces, workflows
 from odvba_nipype.cli.main import build_parser, main
-from odvba_nipype.core.presets import PARAMETER_FIELDS
-from odvba_nipype.io.results import load_results
+from odvba_nipype.core.odvba.presets import PARAMETER_FIELDS
+from odvba_nipype.io.results.folder import load_results
 from tests.helpers_execution import CHECKOUT, write_study
 
 DOCS = CHECKOUT / "docs"

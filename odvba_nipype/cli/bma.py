@@ -13,7 +13,7 @@ from odvba_nipype.cli.execution_options import add_execution_options, execute, r
 from odvba_nipype.cli.inference_options import add_permutation_options
 from odvba_nipype.cli.output_options import add_output_options, output_options
 from odvba_nipype.cli.summary import print_summary
-from odvba_nipype.core.bma_options import SearchOptions, StateOptions
+from odvba_nipype.core.bma.options import SearchOptions, StateOptions
 from odvba_nipype.errors import InputError
 
 # Options that only one choice of another option uses.
@@ -100,7 +100,7 @@ def _given(args: argparse.Namespace, kind: type) -> dict[str, Any]:
 
 def _map_inputs(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of a ``MapRequest`` that were given."""
-    from odvba_nipype.io.matching_patterns import anchor
+    from odvba_nipype.io.matching.patterns import anchor
 
     if args.variable is None:
         raise InputError("Say which column holds the groups, with --variable.")
@@ -114,7 +114,7 @@ def _map_inputs(args: argparse.Namespace) -> dict[str, Any]:
 
 def run(args: argparse.Namespace) -> int:
     """Check the inputs, run the workflow and print the finding."""
-    from odvba_nipype.io.bma_study import MapRequest, resolve_maps
+    from odvba_nipype.io.bma.study import MapRequest, resolve_maps
 
     for name, (flag, other, value) in _NEEDS.items():
         if getattr(args, name) is not None and getattr(args, other) != value:

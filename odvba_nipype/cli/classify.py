@@ -39,10 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Check everything, run the workflow and print how well it classified."""
-    from odvba_nipype.cli.plan import Plan
+    from odvba_nipype.api.plan import Plan
     from odvba_nipype.cli.summary import print_summary
-    from odvba_nipype.core.classification_folds import assign_folds, positive_class
-    from odvba_nipype.io.study import StudyRequest, resolve_study
+    from odvba_nipype.core.classification.folds import assign_folds, positive_class
+    from odvba_nipype.io.study.resolve import StudyRequest, resolve_study
     from odvba_nipype.workflows.classification import init_classification_wf
 
     (method, compared), inputs = _methods(args), study_inputs(args)
@@ -77,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _methods(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
     """The settings of ``--method`` and of ``--compare``: each takes those that are its own."""
-    from odvba_nipype.core.baseline import DEFAULTS
+    from odvba_nipype.core.baseline.filters import DEFAULTS
 
     if args.compare is None:
         return method_options(args), {}

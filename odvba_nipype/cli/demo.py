@@ -27,8 +27,8 @@ def run(args: argparse.Namespace) -> int:
     """Simulate, analyse and score."""
     import shlex
 
-    from odvba_nipype.core.scoring import check_permutations
-    from odvba_nipype.io.results_swap import check_out_dir
+    from odvba_nipype.core.inference.scoring import check_permutations
+    from odvba_nipype.io.results.swap import check_out_dir
     from odvba_nipype.simulate.cohort import MASK, TABLE, TRUTH, write_cohort
 
     cohort, study, out = cohort_of(args), Path(args.out, "cohort"), Path(args.out, "results")
@@ -52,8 +52,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _score(out: Path, truth_file: Path) -> Iterator[str]:
     """A line for each correction. A true voxel counts as found only in the right direction."""
-    from odvba_nipype.core.thresholds import Threshold
-    from odvba_nipype.io.results import load_results
+    from odvba_nipype.core.inference.thresholds import Threshold
+    from odvba_nipype.io.results.folder import load_results
     from odvba_nipype.io.store import load_map
     from odvba_nipype.simulate.effects import distance_to_truth
 

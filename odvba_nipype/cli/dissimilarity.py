@@ -75,10 +75,10 @@ def _add_method_options(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Check the study, run the workflow and print the finding."""
-    from odvba_nipype.io.matching_patterns import anchor
-    from odvba_nipype.io.runs import TaskRequest, resolve_runs
-    from odvba_nipype.io.runs_voxels import covered_voxels
-    from odvba_nipype.io.study_request import StudyRequest
+    from odvba_nipype.io.matching.patterns import anchor
+    from odvba_nipype.io.runs.study import TaskRequest, resolve_runs
+    from odvba_nipype.io.runs.voxels import covered_voxels
+    from odvba_nipype.io.study.request import StudyRequest
     from odvba_nipype.workflows.dissimilarity import DissimilarityOptions, init_dissimilarity_wf
 
     given = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}

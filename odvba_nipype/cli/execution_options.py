@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from odvba_nipype.errors import InputError
-from odvba_nipype.workflows.execution_limits import available_cpus, chunk_size_for
+from odvba_nipype.execution.limits import available_cpus, chunk_size_for
 
 _PLUGINS = ("MultiProc", "Linear", "SLURM", "SLURMGraph")
 _SLURM_ONLY = ("partition", "account", "sbatch_args")
@@ -98,7 +98,7 @@ def resources(
 
 
 def _slurm_arguments(args: argparse.Namespace) -> dict[str, Any]:
-    from odvba_nipype.workflows.slurm_jobs import split_arguments
+    from odvba_nipype.execution.slurm.jobs import split_arguments
 
     named = {"partition": args.partition, "account": args.account}
     arguments = [f"--{name}={value}" for name, value in named.items() if value is not None]
@@ -120,8 +120,8 @@ def _nipype_log_hidden() -> Iterator[None]:
 
 def execute(workflow: Any, args: argparse.Namespace) -> Any:
     """Run the workflow in its working folder, with a progress bar. Returns the executed graph."""
-    from odvba_nipype.cli.progress import Progress
-    from odvba_nipype.workflows.execution import run_workflow
+    from odvba_nipype.execution.progress import Progress
+    from odvba_nipype.execution.run import run_workflow
 
     _check(args)
     work_dir = Path(args.work_dir or Path(args.out, "work"))

@@ -4,7 +4,7 @@ import argparse
 import os
 from typing import Any
 
-from odvba_nipype.io.study_request import REQUEST_FIELDS
+from odvba_nipype.io.study.request import REQUEST_FIELDS
 
 _PATHS = ("table", "mask", "design_mat", "design_con", "design_grp")
 
@@ -101,8 +101,8 @@ def add_fsl_options(parser: argparse.ArgumentParser) -> None:
 
 def study_inputs(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of a ``StudyRequest`` that were given, with absolute paths."""
-    from odvba_nipype.io.images import with_extension
-    from odvba_nipype.io.matching_patterns import anchor
+    from odvba_nipype.io.images.headers import with_extension
+    from odvba_nipype.io.matching.patterns import anchor
 
     values = {name: getattr(args, name, None) for name in REQUEST_FIELDS}
     given = {name: v for name, v in values.items() if v is not None and v is not False}

@@ -13,8 +13,8 @@ from typing import NoReturn
 
 from odvba_nipype import __version__
 from odvba_nipype.errors import InputError
-from odvba_nipype.workflows.execution_errors import ExecutionError
-from odvba_nipype.workflows.execution_limits import THREAD_VARIABLES
+from odvba_nipype.execution.errors import ExecutionError
+from odvba_nipype.execution.limits import THREAD_VARIABLES
 
 _COMMANDS = {
     "demo": "simulate a cohort, analyse it, and compare the result with the truth",

@@ -4,7 +4,13 @@ import argparse
 from typing import Any
 
 from odvba_nipype.cli.baseline_options import add_baseline_options, baseline_options
-from odvba_nipype.core.presets import CHOICES, DESCRIPTIONS, PARAMETER_FIELDS, PRESETS, Parameters
+from odvba_nipype.core.odvba.presets import (
+    CHOICES,
+    DESCRIPTIONS,
+    PARAMETER_FIELDS,
+    PRESETS,
+    Parameters,
+)
 from odvba_nipype.errors import InputError
 
 METHODS = ("odvba", "glm", "ps", "wavelet")

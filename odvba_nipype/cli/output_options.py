@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from odvba_nipype.core.thresholds import CORRECTIONS, Threshold
+from odvba_nipype.core.inference.thresholds import CORRECTIONS, Threshold
 
 
 def add_threshold_options(group: Any, default: str | None = None) -> None:
@@ -71,8 +71,8 @@ def threshold_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def output_options(args: argparse.Namespace) -> dict[str, Any]:
     """Fields of ``OutputOptions``, after checking the folder, the atlas and the correction."""
-    from odvba_nipype.io.atlas import check_atlas
-    from odvba_nipype.io.results_swap import check_out_dir
+    from odvba_nipype.io.atlases.atlas import check_atlas
+    from odvba_nipype.io.results.swap import check_out_dir
 
     built_in = args.atlas.lower() in ("aal", "none")
     options = {

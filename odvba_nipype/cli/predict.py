@@ -11,7 +11,7 @@ from odvba_nipype.cli.input_options import add_image_options, add_table_options,
 from odvba_nipype.errors import InputError
 
 if TYPE_CHECKING:
-    from odvba_nipype.io.study_request import StudyRequest
+    from odvba_nipype.io.study.request import StudyRequest
 
 _IMAGE_SUFFIXES = (".nii", ".nii.gz", ".img", ".hdr", ".mgz", ".mgh")
 
@@ -32,9 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write or print each person's predicted group and score."""
-    from odvba_nipype.io.model import load_model
-    from odvba_nipype.io.model_prediction import PREDICTION_COLUMNS, predict
-    from odvba_nipype.io.results_tables import write_table
+    from odvba_nipype.io.classification.model import load_model
+    from odvba_nipype.io.classification.prediction import PREDICTION_COLUMNS, predict
+    from odvba_nipype.io.results.tables import write_table
 
     model = load_model(args.model)
     target = _target(args.out, "\t".join(PREDICTION_COLUMNS)) if args.out else None
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _request(args: argparse.Namespace) -> "StudyRequest":
-    from odvba_nipype.io.study_request import StudyRequest
+    from odvba_nipype.io.study.request import StudyRequest
 
     if args.table and args.table.lower().endswith(_IMAGE_SUFFIXES) and not args.images:
         args.table, args.images = None, [args.table]

@@ -30,9 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Check everything, run the workflow and print what it found."""
     from odvba_nipype import workflows
-    from odvba_nipype.cli.plan import Plan
+    from odvba_nipype.api.plan import Plan
     from odvba_nipype.cli.summary import print_summary
-    from odvba_nipype.io.study import StudyRequest, resolve_study
+    from odvba_nipype.io.study.resolve import StudyRequest, resolve_study
 
     method, inference, inputs = method_options(args), inference_options(args), study_inputs(args)
     outputs, local = output_options(args), not args.plugin.startswith("SLURM")

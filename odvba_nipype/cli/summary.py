@@ -13,7 +13,7 @@ def _say(text: str) -> None:
 
 def print_summary(results_dir: str | Path) -> None:
     """Print the finding, the warnings and where to read on."""
-    from odvba_nipype.io.results import load_results
+    from odvba_nipype.io.results.folder import load_results
 
     results = load_results(results_dir)
     for line in results.index["summary"]:

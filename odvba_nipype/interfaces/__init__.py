@@ -1,35 +1,31 @@
 """One Nipype Interface per stage. Each works alone, outside any workflow."""
 
-from odvba_nipype._lazy import lazy_exports
+import lazy_loader
 
-_MODULES = {
-    "AtlasRegionSummary": "regions",
-    "BaselineFilter": "baseline",
-    "BayesianSearch": "bma",
-    "CalibrateNull": "permutation",
-    "ClassificationFold": "classification",
-    "ComposeStatistic": "compose",
-    "ConditionalProbabilities": "bma",
-    "DiscreteMaps": "bma_maps",
-    "FDR": "fdr",
-    "GroupDissimilarity": "dissimilarity",
-    "LearningSets": "learning_sets",
-    "MergePermutations": "merge",
-    "NDP": "ndp",
-    "NeighborhoodCover": "cover",
-    "ODVBAC": "ndp",
-    "ParametricP": "baseline",
-    "PermutationChunk": "permutation",
-    "RVClassification": "dissimilarity_validation",
-    "RVMaps": "dissimilarity",
-    "RepresentativeRegions": "bma",
-    "SVMClassification": "classification",
-    "SelectVoxels": "dissimilarity_validation",
-    "TaskRuns": "dissimilarity_runs",
-    "WriteBMAResults": "bma",
-    "WriteClassification": "classification_results",
-    "WriteResults": "results",
-}
-
-__all__ = sorted(_MODULES)
-__getattr__ = lazy_exports(__name__, _MODULES)
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "baseline": ["BaselineFilter", "ParametricP"],
+        "bma": [
+            "BayesianSearch",
+            "ConditionalProbabilities",
+            "RepresentativeRegions",
+            "WriteBMAResults",
+        ],
+        "bma_maps": ["DiscreteMaps"],
+        "classification": ["ClassificationFold", "SVMClassification"],
+        "classification_results": ["WriteClassification"],
+        "compose": ["ComposeStatistic"],
+        "cover": ["NeighborhoodCover"],
+        "dissimilarity.maps": ["GroupDissimilarity", "RVMaps"],
+        "dissimilarity.runs": ["TaskRuns"],
+        "dissimilarity.validation": ["RVClassification", "SelectVoxels"],
+        "fdr": ["FDR"],
+        "learning_sets": ["LearningSets"],
+        "merge": ["MergePermutations"],
+        "ndp": ["NDP", "ODVBAC"],
+        "permutation": ["CalibrateNull", "PermutationChunk"],
+        "regions": ["AtlasRegionSummary"],
+        "results": ["WriteResults"],
+    },
+)

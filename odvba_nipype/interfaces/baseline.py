@@ -5,11 +5,17 @@ from typing import Any
 
 from nipype.interfaces.base import File, TraitedSpec, traits
 
-from odvba_nipype.core.baseline import DEFAULTS, SETTINGS, Baseline, check_parametric, parametric_p
-from odvba_nipype.core.design import adjust_data
+from odvba_nipype.core.baseline.filters import (
+    DEFAULTS,
+    SETTINGS,
+    Baseline,
+    check_parametric,
+    parametric_p,
+)
+from odvba_nipype.core.design.model import adjust_data
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
 from odvba_nipype.io import store
-from odvba_nipype.io.methods import save_method
+from odvba_nipype.io.methods.registry import save_method
 
 
 class _BaselineFilterInputSpec(StageInputSpec):

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, TraitedSpec, traits
 
-from odvba_nipype.core.bma_options import SearchOptions
+from odvba_nipype.core.bma.options import SearchOptions
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
 from odvba_nipype.interfaces.regions import AtlasInputSpec
 from odvba_nipype.interfaces.results import Publisher, PublisherInputSpec, PublisherOutputSpec
-from odvba_nipype.io import bma_network, bma_results, store
-from odvba_nipype.io.atlas import load_anatomy
-from odvba_nipype.io.results import Results
+from odvba_nipype.io import store
+from odvba_nipype.io.atlases.atlas import load_anatomy
+from odvba_nipype.io.bma import network as bma_network
+from odvba_nipype.io.bma import results as bma_results
+from odvba_nipype.io.results.folder import Results
 
 # The files of the results folder that are also outputs.
 PUBLISHED = (
@@ -61,7 +63,7 @@ class BayesianSearch(Stage):
     output_spec = _SearchOutputSpec
 
     def _run_stage(self, folder: Path) -> dict[str, Any]:
-        from odvba_nipype.core.bma import search_network
+        from odvba_nipype.core.bma.greedy_search import search_network
 
         inputs = self.inputs
         options = SearchOptions(**self._given(*(field.name for field in fields(SearchOptions))))

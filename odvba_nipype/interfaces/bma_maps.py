@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, isdefined, traits
 
-from odvba_nipype.core.bma_options import StateOptions
+from odvba_nipype.core.bma.options import StateOptions
 from odvba_nipype.interfaces.base import Stage
 from odvba_nipype.interfaces.learning_sets import StudyInputSpec
-from odvba_nipype.io.bma_maps import load_maps
-from odvba_nipype.io.bma_study import MAP_FIELDS, MapRequest, fingerprint_maps, resolve_maps
+from odvba_nipype.io.bma.maps import load_maps
+from odvba_nipype.io.bma.study import MAP_FIELDS, MapRequest, fingerprint_maps, resolve_maps
 from odvba_nipype.io.store import save_design, save_map
-from odvba_nipype.io.study_request import REQUEST_FIELDS
+from odvba_nipype.io.study.request import REQUEST_FIELDS
 
 _PER_IMAGE = ("in_files", "followup_files", "labels", "subject_ids")
 

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
 
-from odvba_nipype.core.baseline import DEFAULTS, Baseline
-from odvba_nipype.core.classification import Fold, Learner, Maps
-from odvba_nipype.core.classification_folds import assign_folds, positive_class
-from odvba_nipype.core.classification_metrics import METRICS, summarize
-from odvba_nipype.core.design import Design
-from odvba_nipype.core.thresholds import Threshold
+from odvba_nipype.core.baseline.filters import DEFAULTS, Baseline
+from odvba_nipype.core.classification.folds import assign_folds, positive_class
+from odvba_nipype.core.classification.metrics import METRICS, summarize
+from odvba_nipype.core.classification.validation import Fold, Learner, Maps
+from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.inference.thresholds import Threshold
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage
 from odvba_nipype.interfaces.regions import ThresholdInputSpec
 from odvba_nipype.io import store
-from odvba_nipype.io.atlas import load_anatomy
-from odvba_nipype.io.model import MODEL, Model, categories_used, save_model
-from odvba_nipype.io.results_tables import write_table
+from odvba_nipype.io.atlases.atlas import load_anatomy
+from odvba_nipype.io.classification.model import MODEL, Model, categories_used, save_model
+from odvba_nipype.io.results.tables import write_table
 
 _INFERENCE = ("n_permutations", "seed", "direction", "tfce", "cluster_threshold", "tail_fit")
 

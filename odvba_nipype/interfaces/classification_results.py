@@ -5,8 +5,8 @@ from typing import Any
 from nipype.interfaces.base import File, traits
 
 from odvba_nipype.interfaces.results import Publisher, PublisherInputSpec, PublisherOutputSpec
-from odvba_nipype.io.classification import add_classification
-from odvba_nipype.io.results import Results, load_results
+from odvba_nipype.io.classification.results import add_classification
+from odvba_nipype.io.results.folder import Results, load_results
 
 
 class _WriteClassificationInputSpec(PublisherInputSpec):

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, TraitedSpec, traits
 
-from odvba_nipype.core.compose import Composer, degree_units
-from odvba_nipype.core.presets import COMPOSE_FIELDS, PRESETS, resolve_parameters
-from odvba_nipype.core.solver.batch import Filters
+from odvba_nipype.core.odvba.compose import Composer, degree_units
+from odvba_nipype.core.odvba.presets import COMPOSE_FIELDS, PRESETS, resolve_parameters
+from odvba_nipype.core.odvba.solver.batch import Filters
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
 from odvba_nipype.interfaces.parameters import parameter
 from odvba_nipype.io import store
-from odvba_nipype.io.methods import save_method
-from odvba_nipype.io.odvba_method import open_learner
+from odvba_nipype.io.methods.odvba import open_learner
+from odvba_nipype.io.methods.registry import save_method
 
 
 class _ComposeStatisticInputSpec(StageInputSpec):

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, TraitedSpec, traits
 
-from odvba_nipype.core.odvba import cover_for
-from odvba_nipype.core.presets import COVER_FIELDS, PRESETS, resolve_parameters
+from odvba_nipype.core.odvba.method import cover_for
+from odvba_nipype.core.odvba.presets import COVER_FIELDS, PRESETS, resolve_parameters
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
 from odvba_nipype.interfaces.parameters import parameter
-from odvba_nipype.io.odvba_method import save_cover
+from odvba_nipype.io.methods.odvba import save_cover
 from odvba_nipype.io.store import load_grid, save_map
 
 

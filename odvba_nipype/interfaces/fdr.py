@@ -7,12 +7,12 @@ import numpy as np
 from nipype import logging
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
 
-from odvba_nipype.core.fdr import fdr_q, permutation_limit
-from odvba_nipype.core.grid import Grid
-from odvba_nipype.core.regions import find_clusters
-from odvba_nipype.core.threads import map_in_threads
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.regions import find_clusters
+from odvba_nipype.core.inference.fdr import fdr_q, permutation_limit
+from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
-from odvba_nipype.io.results_inputs import read_probabilities
+from odvba_nipype.io.results.inputs import read_probabilities
 from odvba_nipype.io.store import load_grid, load_json, save_json, save_map
 
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, TraitedSpec, Undefined, isdefined, traits
 
-from odvba_nipype.core.grid import Grid
+from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
-from odvba_nipype.io.matching_patterns import anchor
+from odvba_nipype.io.matching.patterns import anchor
 from odvba_nipype.io.store import save_design, save_map
-from odvba_nipype.io.study import fingerprint, resolve_study
-from odvba_nipype.io.study_matrix import load_study
-from odvba_nipype.io.study_request import REQUEST_FIELDS, StudyRequest
+from odvba_nipype.io.study.matrix import load_study
+from odvba_nipype.io.study.request import REQUEST_FIELDS, StudyRequest
+from odvba_nipype.io.study.resolve import fingerprint, resolve_study
 
 
 def _plain(value: Any) -> Any:
@@ -92,7 +92,7 @@ class _Labels(_Converted):
 
 
 class StudyInputSpec(StageInputSpec):
-    """The fields of :class:`~odvba_nipype.io.study.StudyRequest`."""
+    """The fields of :class:`~odvba_nipype.io.study.resolve.StudyRequest`."""
 
     table = _Path("CSV, TSV or xlsx file with a row per image")
     images = _Pattern("pattern such as gm/{participant_id}.nii.gz, or one 4-D file")

@@ -6,16 +6,16 @@ from typing import Any
 
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, isdefined, traits
 
-from odvba_nipype.core.correction import conclude
-from odvba_nipype.core.engine import calibrate
-from odvba_nipype.core.relabel import Relabeller
-from odvba_nipype.core.scoring import Scorer
-from odvba_nipype.core.tally import Tally
+from odvba_nipype.core.design.relabel import Relabeller
+from odvba_nipype.core.inference.correction import conclude
+from odvba_nipype.core.inference.engine import calibrate
+from odvba_nipype.core.inference.scoring import Scorer
+from odvba_nipype.core.inference.tally import Tally
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage
 from odvba_nipype.interfaces.permutation import MethodInputSpec
 from odvba_nipype.io.inference import Chunk, load_calibration, save_inference, source_digest
-from odvba_nipype.io.methods import load_method
+from odvba_nipype.io.methods.registry import load_method
 from odvba_nipype.io.store import load_design, load_grid, load_json
 
 

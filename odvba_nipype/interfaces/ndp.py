@@ -6,14 +6,19 @@ from typing import Any, ClassVar
 import numpy as np
 from nipype.interfaces.base import File, TraitedSpec, traits
 
-from odvba_nipype.core.ndp import Learner, check_design_suits, needs_spectra, prepare_data
-from odvba_nipype.core.presets import CONTINUOUS_FIELDS, NDP_FIELDS, PRESETS, resolve_parameters
-from odvba_nipype.core.solver.batch import Spectra
+from odvba_nipype.core.odvba.ndp import Learner, check_design_suits, needs_spectra, prepare_data
+from odvba_nipype.core.odvba.presets import (
+    CONTINUOUS_FIELDS,
+    NDP_FIELDS,
+    PRESETS,
+    resolve_parameters,
+)
+from odvba_nipype.core.odvba.solver.batch import Spectra
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
 from odvba_nipype.interfaces.parameters import parameter
 from odvba_nipype.io import store
-from odvba_nipype.io.odvba_method import FloatFile, load_cover
+from odvba_nipype.io.methods.odvba import FloatFile, load_cover
 
 
 class _FiltersInputSpec(StageInputSpec):

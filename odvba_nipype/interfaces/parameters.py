@@ -4,11 +4,11 @@ from typing import Any
 
 from nipype.interfaces.base import InputMultiObject, traits
 
-from odvba_nipype.core.presets import CHOICES, DESCRIPTIONS, Parameters
+from odvba_nipype.core.odvba.presets import CHOICES, DESCRIPTIONS, Parameters
 
 
 def parameter(name: str) -> Any:
-    """The trait of a field of :class:`~odvba_nipype.core.presets.Parameters`."""
+    """The trait of a field of :class:`~odvba_nipype.core.odvba.presets.Parameters`."""
     description = DESCRIPTIONS[name]
     if name in CHOICES:
         return traits.Enum(*CHOICES[name], desc=description)

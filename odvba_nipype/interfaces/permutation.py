@@ -5,13 +5,13 @@ from typing import Any
 
 from nipype.interfaces.base import File, TraitedSpec, isdefined, traits
 
-from odvba_nipype.core.engine import calibrate, tally_null
-from odvba_nipype.core.relabel import Relabeller
-from odvba_nipype.core.scoring import Scorer, Settings
+from odvba_nipype.core.design.relabel import Relabeller
+from odvba_nipype.core.inference.engine import calibrate, tally_null
+from odvba_nipype.core.inference.scoring import Scorer, Settings
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
 from odvba_nipype.io.inference import load_calibration, save_calibration, save_chunk, source_digest
-from odvba_nipype.io.methods import load_method
+from odvba_nipype.io.methods.registry import load_method
 from odvba_nipype.io.store import load_design, load_grid
 
 

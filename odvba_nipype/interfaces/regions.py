@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
 
-from odvba_nipype.core.grid import Grid
-from odvba_nipype.core.regions import REGION_COLUMNS, Finding, find_clusters
-from odvba_nipype.core.thresholds import CORRECTIONS, Threshold
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.regions import REGION_COLUMNS, Finding, find_clusters
+from odvba_nipype.core.inference.thresholds import CORRECTIONS, Threshold
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
-from odvba_nipype.io.atlas import SPACES, atlas_files, load_anatomy
-from odvba_nipype.io.results_inputs import read_on_grid, read_probabilities
-from odvba_nipype.io.results_tables import write_table
+from odvba_nipype.io.atlases.atlas import SPACES, atlas_files, load_anatomy
+from odvba_nipype.io.results.inputs import read_on_grid, read_probabilities
+from odvba_nipype.io.results.tables import write_table
 from odvba_nipype.io.store import load_design, load_grid, load_json, load_matrix
 
 

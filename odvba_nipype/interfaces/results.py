@@ -6,15 +6,15 @@ from typing import Any, ClassVar
 
 from nipype.interfaces.base import Directory, File, TraitedSpec, traits
 
-from odvba_nipype.core.thresholds import Threshold
+from odvba_nipype.core.inference.thresholds import Threshold
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
 from odvba_nipype.interfaces.regions import ThresholdInputSpec
-from odvba_nipype.io.atlas import load_anatomy
-from odvba_nipype.io.results import Results, load_results, publishing
-from odvba_nipype.io.results_findings import write_findings
-from odvba_nipype.io.results_index import INDEX
-from odvba_nipype.io.results_maps import add_extras, write_maps
-from odvba_nipype.io.results_swap import is_current
+from odvba_nipype.io.atlases.atlas import load_anatomy
+from odvba_nipype.io.results.findings import write_findings
+from odvba_nipype.io.results.folder import Results, load_results, publishing
+from odvba_nipype.io.results.index import INDEX
+from odvba_nipype.io.results.maps import add_extras, write_maps
+from odvba_nipype.io.results.swap import is_current
 from odvba_nipype.io.store import load_json
 
 # Each output of WriteResults that lists one map per contrast, and the kind of that map.

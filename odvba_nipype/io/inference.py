@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from odvba_nipype import __version__
-from odvba_nipype.core.correction import Inference
-from odvba_nipype.core.grid import Grid
-from odvba_nipype.core.scoring import Calibration, Settings
-from odvba_nipype.core.standardize import Standardizer
-from odvba_nipype.core.tally import Tally
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.inference.correction import Inference
+from odvba_nipype.core.inference.scoring import Calibration, Settings
+from odvba_nipype.core.inference.standardize import Standardizer
+from odvba_nipype.core.inference.tally import Tally
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.store import PathLike, load_json, save_json, save_map
 

@@ -10,8 +10,8 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from odvba_nipype.core.design import Design
-from odvba_nipype.core.grid import Grid
+from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.domain.grid import Grid
 
 PathLike = str | Path
 

@@ -1,6 +1,6 @@
 """The standard views of one map."""
 
-from odvba_nipype.io.results import Results
+from odvba_nipype.io.results.folder import Results
 from odvba_nipype.report.elements import figure
 from odvba_nipype.report.glass import draw_glass_brain
 from odvba_nipype.report.slices import Overlay, canvas_of, draw_slices

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from odvba_nipype.core.classification import FALLBACK_SHARE
-from odvba_nipype.core.classification_metrics import METRICS
-from odvba_nipype.core.classifier import C_GRID
-from odvba_nipype.core.thresholds import Threshold
-from odvba_nipype.io.classification import Entry, lead_summary, method_name, paired_sentence
-from odvba_nipype.io.results import Results
-from odvba_nipype.io.results_tables import read_table
+from odvba_nipype.core.classification.classifier import C_GRID
+from odvba_nipype.core.classification.metrics import METRICS
+from odvba_nipype.core.classification.validation import FALLBACK_SHARE
+from odvba_nipype.core.inference.thresholds import Threshold
+from odvba_nipype.io.classification.results import Entry, lead_summary, method_name, paired_sentence
+from odvba_nipype.io.results.folder import Results
+from odvba_nipype.io.results.tables import read_table
 from odvba_nipype.report import voxelwise
 from odvba_nipype.report.elements import COLOURS, Page, Section, figure, new_figure, plain, table
 

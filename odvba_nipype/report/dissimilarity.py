@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from odvba_nipype.io.results import Results
-from odvba_nipype.io.results_tables import read_table
+from odvba_nipype.io.results.folder import Results
+from odvba_nipype.io.results.tables import read_table
 from odvba_nipype.report.brain import Overlay, brain_views
 from odvba_nipype.report.elements import Section, table
 

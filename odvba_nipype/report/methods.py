@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from odvba_nipype.core.departures import departures
-from odvba_nipype.core.design import Design
-from odvba_nipype.core.grid import Grid
-from odvba_nipype.core.thresholds import Threshold
-from odvba_nipype.io.results import Results
-from odvba_nipype.io.results_findings import counted
+from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.inference.thresholds import Threshold
+from odvba_nipype.core.odvba.departures import departures
+from odvba_nipype.io.results.findings import counted
+from odvba_nipype.io.results.folder import Results
 
 Parameters = Mapping[str, Any]
 

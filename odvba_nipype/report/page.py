@@ -17,9 +17,9 @@ from typing import Any
 from matplotlib import style
 
 from odvba_nipype.errors import InputError
-from odvba_nipype.io.results import Results, load_results, revising
-from odvba_nipype.io.results_index import REPORT
-from odvba_nipype.io.results_swap import check_out_dir
+from odvba_nipype.io.results.folder import Results, load_results, revising
+from odvba_nipype.io.results.index import REPORT
+from odvba_nipype.io.results.swap import check_out_dir
 from odvba_nipype.io.store import PathLike
 from odvba_nipype.report.elements import render
 from odvba_nipype.report.references import cited_in

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from odvba_nipype.core.design import Design
+from odvba_nipype.core.design.model import Design
 from odvba_nipype.report.elements import COLOURS, new_figure, plain
 
 

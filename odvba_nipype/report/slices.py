@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import ndimage
 
-from odvba_nipype.io.results import Results
+from odvba_nipype.io.results.folder import Results
 from odvba_nipype.report.elements import new_figure, plain
 from odvba_nipype.report.standard import template
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from odvba_nipype.core.design import Design
-from odvba_nipype.io.results import Results
+from odvba_nipype.core.design.model import Design
+from odvba_nipype.io.results.folder import Results
 from odvba_nipype.report.elements import Section, figure, table
 from odvba_nipype.report.methods import describe_voxels
 from odvba_nipype.report.plots import draw_design

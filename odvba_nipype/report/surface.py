@@ -5,7 +5,7 @@ from matplotlib.collections import TriMesh
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from odvba_nipype.core.space import values_at
+from odvba_nipype.core.domain.space import values_at
 from odvba_nipype.report.elements import new_figure
 from odvba_nipype.report.slices import Canvas, Overlay
 from odvba_nipype.report.standard import fsaverage

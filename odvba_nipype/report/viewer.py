@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from odvba_nipype.io.results import Results
+from odvba_nipype.io.results.folder import Results
 from odvba_nipype.report.elements import render
 from odvba_nipype.report.slices import Overlay, canvas_of
 

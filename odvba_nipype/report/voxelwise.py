@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from odvba_nipype.core.effects import part_means
-from odvba_nipype.core.thresholds import CORRECTIONS, Threshold
-from odvba_nipype.io.results import Results
-from odvba_nipype.io.results_findings import counted, neglog10, write_findings
-from odvba_nipype.io.results_tables import read_table
+from odvba_nipype.core.design.effects import part_means
+from odvba_nipype.core.inference.thresholds import CORRECTIONS, Threshold
+from odvba_nipype.io.results.findings import counted, neglog10, write_findings
+from odvba_nipype.io.results.folder import Results
+from odvba_nipype.io.results.tables import read_table
 from odvba_nipype.report import methods
 from odvba_nipype.report.brain import Overlay, brain_views
 from odvba_nipype.report.elements import Page, Section, figure, table

@@ -9,8 +9,8 @@ import nibabel as nib
 import numpy as np
 from scipy import ndimage, special
 
-from odvba_nipype.core.grid import Grid
-from odvba_nipype.core.threads import map_in_threads
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.errors import InputError
 from odvba_nipype.simulate.fields import RandomField
 

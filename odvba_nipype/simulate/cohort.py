@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import nibabel as nib
 import numpy as np
 
-from odvba_nipype.core.threads import map_in_threads
+from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.store import PathLike, load_json, save_json, save_map
 from odvba_nipype.simulate.anatomy import Anatomy

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from odvba_nipype.core.grid import Grid
+from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.errors import InputError
 
 _TRIALS = 12

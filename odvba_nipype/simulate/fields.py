@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from odvba_nipype.core.smoothing import FWHM_PER_SIGMA, apply_separable
+from odvba_nipype.core.domain.smoothing import FWHM_PER_SIGMA, apply_separable
 
 # Gaussian bumps this many sigmas apart sum to a field that is stationary to within 3%.
 _SPACING = 1.5

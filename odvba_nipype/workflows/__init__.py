@@ -1,17 +1,16 @@
 """Prebuilt workflows. Each has an ``inputnode`` and an ``outputnode``."""
 
-from odvba_nipype._lazy import lazy_exports
+import lazy_loader
 
-_MODULES = {
-    "ExecutionError": "execution_errors",
-    "init_baseline_wf": "baseline",
-    "init_bma_wf": "bma",
-    "init_classification_wf": "classification",
-    "init_dissimilarity_wf": "dissimilarity",
-    "init_odvba_continuous_wf": "odvba",
-    "init_odvba_wf": "odvba",
-    "run_workflow": "execution",
-}
-
-__all__ = sorted(_MODULES)
-__getattr__ = lazy_exports(__name__, _MODULES)
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "baseline": ["init_baseline_wf"],
+        "bma": ["init_bma_wf"],
+        "classification": ["init_classification_wf"],
+        "dissimilarity": ["init_dissimilarity_wf"],
+        "execution": ["run_workflow"],
+        "execution_errors": ["ExecutionError"],
+        "odvba": ["init_odvba_continuous_wf", "init_odvba_wf"],
+    },
+)

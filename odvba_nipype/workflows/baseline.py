@@ -5,10 +5,10 @@ from typing import Any
 
 from nipype import Node, Workflow
 
-from odvba_nipype.core.baseline import SETTINGS, Baseline
+from odvba_nipype.core.baseline.filters import SETTINGS, Baseline
 from odvba_nipype.errors import InputError
+from odvba_nipype.execution.nodes import stage_node
 from odvba_nipype.interfaces.baseline import BaselineFilter, ParametricP
-from odvba_nipype.workflows.base import stage_node
 from odvba_nipype.workflows.costs import baseline_cost
 from odvba_nipype.workflows.options import InferenceOptions, OutputOptions, Resources, split_options
 from odvba_nipype.workflows.voxelwise import STUDY_FILES, from_inputs, voxelwise_workflow

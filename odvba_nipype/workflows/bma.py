@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 from nipype import IdentityInterface, Node, Workflow
 
-from odvba_nipype.core.bma_options import SearchOptions, StateOptions
+from odvba_nipype.core.bma.options import SearchOptions, StateOptions
+from odvba_nipype.execution.nodes import new_workflow, stage_node
 from odvba_nipype.interfaces import bma
 from odvba_nipype.interfaces.bma_maps import DiscreteMaps
-from odvba_nipype.io.bma_study import MAP_FIELDS, states_gb
+from odvba_nipype.io.bma.study import MAP_FIELDS, states_gb
 from odvba_nipype.io.limits import check_permutations
-from odvba_nipype.workflows.base import new_workflow, stage_node
 from odvba_nipype.workflows.options import OutputOptions, Resources, split_options
 from odvba_nipype.workflows.outputs import atlas_inputs
 
@@ -43,15 +43,15 @@ def init_bma_wf(*, name: str = "bma_wf", **options: Any) -> Workflow:
     Parameters
     ----------
     **options
-        The fields of :class:`~odvba_nipype.core.bma_options.StateOptions`,
-        :class:`~odvba_nipype.core.bma_options.SearchOptions` and
+        The fields of :class:`~odvba_nipype.core.bma.options.StateOptions`,
+        :class:`~odvba_nipype.core.bma.options.SearchOptions` and
         :class:`~odvba_nipype.workflows.options.Resources`, and ``atlas``, ``atlas_labels``,
         ``space`` and ``report``.
 
     Inputs
     ------
     table, variable, images, in_files, labels, mask, ...
-        The fields of :class:`~odvba_nipype.io.study.StudyRequest`; any may be left unset.
+        The fields of :class:`~odvba_nipype.io.study.resolve.StudyRequest`; any may be left unset.
     cut
         Where to split a numeric variable.
     followup_column, followup_images, followup_files

@@ -6,13 +6,13 @@ from typing import Any
 
 from nipype import IdentityInterface, Merge, Node, Workflow
 
-from odvba_nipype.core.presets import PARAMETER_FIELDS, resolve_parameters
-from odvba_nipype.core.standardize import N_CALIBRATION
-from odvba_nipype.core.thresholds import Threshold
+from odvba_nipype.core.inference.standardize import N_CALIBRATION
+from odvba_nipype.core.inference.thresholds import Threshold
+from odvba_nipype.core.odvba.presets import PARAMETER_FIELDS, resolve_parameters
 from odvba_nipype.errors import InputError
+from odvba_nipype.execution.nodes import new_workflow, stage_node
 from odvba_nipype.interfaces.classification import ClassificationFold, SVMClassification
 from odvba_nipype.interfaces.classification_results import WriteClassification
-from odvba_nipype.workflows.base import new_workflow, stage_node
 from odvba_nipype.workflows.baseline import (
     BASELINE_FIELDS,
     filter_inputs,

@@ -6,7 +6,7 @@ The constants are CPU seconds on the machine of docs/performance.md.
 import math
 from typing import NamedTuple
 
-from odvba_nipype.core.presets import Parameters, lanes_per_batch
+from odvba_nipype.core.odvba.presets import Parameters, lanes_per_batch
 
 # The interpreter, with Nipype and the compiled kernels loaded.
 PROCESS_GB = 0.25

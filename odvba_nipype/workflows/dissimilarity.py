@@ -7,16 +7,16 @@ from typing import Any, Literal
 
 from nipype import IdentityInterface, Merge, Node, Workflow
 
-from odvba_nipype.core.dissimilarity import Distance
-from odvba_nipype.core.rv import Similarity, gaussian_weights
+from odvba_nipype.core.dissimilarity.rv import Similarity, gaussian_weights
+from odvba_nipype.core.dissimilarity.statistic import Distance
 from odvba_nipype.errors import InputError
-from odvba_nipype.interfaces.dissimilarity import GroupDissimilarity, RVMaps
-from odvba_nipype.interfaces.dissimilarity_runs import STUDY_FIELDS, TaskRuns
-from odvba_nipype.interfaces.dissimilarity_validation import RVClassification, SelectVoxels
-from odvba_nipype.io.events import HRF_MODELS
+from odvba_nipype.execution.nodes import new_workflow, stage_node
+from odvba_nipype.interfaces.dissimilarity.maps import GroupDissimilarity, RVMaps
+from odvba_nipype.interfaces.dissimilarity.runs import STUDY_FIELDS, TaskRuns
+from odvba_nipype.interfaces.dissimilarity.validation import RVClassification, SelectVoxels
 from odvba_nipype.io.limits import check_permutations
-from odvba_nipype.io.runs_voxels import series_gb
-from odvba_nipype.workflows.base import new_workflow, stage_node
+from odvba_nipype.io.runs.events import HRF_MODELS
+from odvba_nipype.io.runs.voxels import series_gb
 from odvba_nipype.workflows.inference import init_inference_wf
 from odvba_nipype.workflows.options import InferenceOptions, OutputOptions, Resources, split_options
 from odvba_nipype.workflows.outputs import OUTPUT_FIELDS, check_correction, init_outputs_wf

@@ -2,14 +2,14 @@
 
 from nipype import IdentityInterface, Merge, Node, Workflow
 
-from odvba_nipype.core.scoring import Settings, check_permutations
-from odvba_nipype.core.standardize import N_CALIBRATION
-from odvba_nipype.core.tail import N_TOP
+from odvba_nipype.core.inference.scoring import Settings, check_permutations
+from odvba_nipype.core.inference.standardize import N_CALIBRATION
+from odvba_nipype.core.inference.tail import N_TOP
 from odvba_nipype.errors import InputError
+from odvba_nipype.execution.nodes import new_workflow, stage_node
 from odvba_nipype.interfaces.merge import MergePermutations
 from odvba_nipype.interfaces.permutation import CalibrateNull, PermutationChunk
 from odvba_nipype.io import limits
-from odvba_nipype.workflows.base import new_workflow, stage_node
 from odvba_nipype.workflows.options import InferenceOptions, Resources
 
 _FILES = ("method_file", "design_file", "mask_file")

@@ -2,10 +2,10 @@
 
 from nipype import IdentityInterface, Node, Workflow
 
+from odvba_nipype.execution.nodes import new_workflow, stage_node
 from odvba_nipype.interfaces.learning_sets import LearningSets
 from odvba_nipype.io.limits import reading_gb
-from odvba_nipype.io.study_request import REQUEST_FIELDS
-from odvba_nipype.workflows.base import new_workflow, stage_node
+from odvba_nipype.io.study.request import REQUEST_FIELDS
 from odvba_nipype.workflows.options import Resources
 
 INPUT_FIELDS = list(REQUEST_FIELDS)
@@ -23,7 +23,7 @@ def init_inputs_wf(
 
     Inputs
     ------
-    The fields of :class:`~odvba_nipype.io.study.StudyRequest`; any may be left unset.
+    The fields of :class:`~odvba_nipype.io.study.resolve.StudyRequest`; any may be left unset.
 
     Outputs
     -------

@@ -4,11 +4,11 @@ from typing import Any
 
 from nipype import Workflow
 
-from odvba_nipype.core import presets
+from odvba_nipype.core.odvba import presets
+from odvba_nipype.execution.nodes import stage_node
 from odvba_nipype.interfaces.compose import ComposeStatistic
 from odvba_nipype.interfaces.cover import NeighborhoodCover
 from odvba_nipype.interfaces.ndp import NDP, ODVBAC
-from odvba_nipype.workflows.base import stage_node
 from odvba_nipype.workflows.costs import odvba_cost
 from odvba_nipype.workflows.options import InferenceOptions, OutputOptions, Resources, split_options
 from odvba_nipype.workflows.voxelwise import STUDY_FILES, from_inputs, voxelwise_workflow
@@ -22,7 +22,7 @@ def init_odvba_wf(*, preset: str = "tuned", name: str = "odvba_wf", **options: A
     preset
         ``tuned``, or ``paper`` for the published formulas and values.
     options
-        Any field of :class:`~odvba_nipype.core.presets.Parameters`, and of ``InferenceOptions``,
+        Any field of ``Parameters``, and of ``InferenceOptions``,
         ``OutputOptions`` and ``Resources`` in :mod:`odvba_nipype.workflows.options`.
 
     Inputs

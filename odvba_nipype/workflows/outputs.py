@@ -5,12 +5,12 @@ from typing import Any
 
 from nipype import IdentityInterface, Node, Workflow
 
-from odvba_nipype.core.thresholds import Threshold
+from odvba_nipype.core.inference.thresholds import Threshold
+from odvba_nipype.execution.nodes import new_workflow, stage_node
 from odvba_nipype.interfaces.fdr import FDR
 from odvba_nipype.interfaces.regions import AtlasRegionSummary
 from odvba_nipype.interfaces.results import MAP_OUTPUTS, WriteResults
-from odvba_nipype.io.atlas import check_atlas
-from odvba_nipype.workflows.base import new_workflow, stage_node
+from odvba_nipype.io.atlases.atlas import check_atlas
 from odvba_nipype.workflows.options import InferenceOptions, OutputOptions, Resources
 
 OUTPUT_FIELDS = ("results_dir", "results_file", "report_file", *MAP_OUTPUTS, "region_tables")

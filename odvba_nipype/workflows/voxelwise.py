@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from nipype import IdentityInterface, Node, Workflow
 
-from odvba_nipype.workflows.base import new_workflow
+from odvba_nipype.execution.nodes import new_workflow
 from odvba_nipype.workflows.inference import init_inference_wf
 from odvba_nipype.workflows.inputs import INPUT_FIELDS, init_inputs_wf
 from odvba_nipype.workflows.options import InferenceOptions, OutputOptions, Resources

@@ -8,9 +8,9 @@ from scipy import stats
 
 from benchmarks.bma_cases import DEFICIT, ventricles, write_study
 from odvba_nipype.cli.main import main
-from odvba_nipype.io.bma_results import set_alpha
-from odvba_nipype.io.results import load_results
-from odvba_nipype.io.results_tables import read_table
+from odvba_nipype.io.bma.results import set_alpha
+from odvba_nipype.io.results.folder import load_results
+from odvba_nipype.io.results.tables import read_table
 
 
 def bma(table, out, *options, variable="deficit"):

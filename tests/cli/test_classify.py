@@ -11,8 +11,8 @@ from sklearn.metrics import roc_auc_score
 
 from odvba_nipype.cli.main import main
 from odvba_nipype.interfaces import SVMClassification
-from odvba_nipype.io.model import MODEL, load_model
-from odvba_nipype.io.results import load_results
+from odvba_nipype.io.classification.model import MODEL, load_model
+from odvba_nipype.io.results.folder import load_results
 from odvba_nipype.workflows import init_classification_wf
 from tests.helpers_classification import write_study
 

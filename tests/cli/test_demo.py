@@ -4,7 +4,7 @@ import nibabel as nib
 import pytest
 
 from odvba_nipype.cli.main import main
-from odvba_nipype.io.results import load_results
+from odvba_nipype.io.results.folder import load_results
 
 
 def test_the_demo_prints_what_it_found(capsys):

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from odvba_nipype.cli.main import main
-from odvba_nipype.io.results import load_results
-from odvba_nipype.io.results_tables import read_table
+from odvba_nipype.io.results.folder import load_results
+from odvba_nipype.io.results.tables import read_table
 from tests.helpers_dissimilarity import (
     PATCH,
     SHAPE,

@@ -5,7 +5,7 @@ import pytest
 
 from odvba_nipype.cli.execution_options import resources
 from odvba_nipype.cli.main import build_parser, main
-from odvba_nipype.workflows.execution_limits import available_cpus
+from odvba_nipype.execution.limits import available_cpus
 from tests.helpers_execution import analysis, write_study
 
 COMMANDS = ["demo", "simulate", "run", "classify", "predict", "bma", "dissimilarity", "report"]

@@ -11,8 +11,8 @@ import pytest
 
 from odvba_nipype.cli.main import main
 from odvba_nipype.cli.summary import print_summary
-from odvba_nipype.io.results import load_results
-from odvba_nipype.io.results_tables import read_table
+from odvba_nipype.io.results.folder import load_results
+from odvba_nipype.io.results.tables import read_table
 
 STORED = Path(__file__).parents[1] / "data" / "results_v1"
 

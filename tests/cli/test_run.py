@@ -4,9 +4,9 @@ import pytest
 from scipy import ndimage
 
 from odvba_nipype.cli.main import main
-from odvba_nipype.core.method import Relabellings
-from odvba_nipype.core.odvba import build_odvba
-from odvba_nipype.io.results import load_results
+from odvba_nipype.core.inference.method import Relabellings
+from odvba_nipype.core.odvba.method import build_odvba
+from odvba_nipype.io.results.folder import load_results
 from tests.helpers_execution import analysis, read_maps, write_study
 
 

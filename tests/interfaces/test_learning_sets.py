@@ -9,7 +9,7 @@ from scipy.ndimage import binary_dilation
 
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces import LearningSets
-from odvba_nipype.io import images_digest
+from odvba_nipype.io.images import digest as images_digest
 from odvba_nipype.io.store import load_grid, load_matrix
 from tests.helpers_inputs import (
     AFFINE,

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from odvba_nipype.core.engine import permutation_test
+from odvba_nipype.core.inference.engine import permutation_test
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces import CalibrateNull, MergePermutations, PermutationChunk
 from odvba_nipype.io.store import load_json

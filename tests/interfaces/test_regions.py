@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from odvba_nipype.interfaces import AtlasRegionSummary
-from odvba_nipype.io.results_tables import read_table
+from odvba_nipype.io.results.tables import read_table
 from odvba_nipype.io.store import save_map
 from tests.helpers_outputs import HIPPOCAMPUS, ball, box_grid, make_study, save_volume
 

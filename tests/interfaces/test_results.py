@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.stats import false_discovery_control
 
-from odvba_nipype.core.grid import Grid
-from odvba_nipype.io.results import load_results
-from odvba_nipype.io.results_tables import read_table
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.io.results.folder import load_results
+from odvba_nipype.io.results.tables import read_table
 from tests.helpers_outputs import box_grid, make_study, publish, two_groups
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from odvba_nipype.errors import InputError
 from odvba_nipype.io import limits
-from odvba_nipype.io.study import StudyRequest, resolve_study
+from odvba_nipype.io.study.resolve import StudyRequest, resolve_study
 
 
 def header_only(shape):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from nipype.interfaces import fsl
 
-from odvba_nipype.io.results import load_results
+from odvba_nipype.io.results.folder import load_results
 from tests.helpers_execution import write_study
 
 N_SUBJECTS = 12

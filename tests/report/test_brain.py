@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from odvba_nipype.core.design import Design
-from odvba_nipype.core.grid import Grid
-from odvba_nipype.core.regions import Anatomy
-from odvba_nipype.io.results import Results
+from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.regions import Anatomy
+from odvba_nipype.io.results.folder import Results
 from odvba_nipype.report import standard
 from odvba_nipype.report.glass import draw_glass_brain
 from odvba_nipype.report.plots import without_covariates

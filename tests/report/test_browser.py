@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from odvba_nipype.io.results import load_results
-from odvba_nipype.io.results_tables import read_table
+from odvba_nipype.io.results.folder import load_results
+from odvba_nipype.io.results.tables import read_table
 from tests.helpers_outputs import box_grid, make_study, publish, save_volume, two_groups
 
 LEVELS = ("<b id='x'>$\\bad$ & 患者", "</script><i id='x'>")

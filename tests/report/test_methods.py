@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from odvba_nipype.core.baseline import Baseline
-from odvba_nipype.core.departures import departures
-from odvba_nipype.core.presets import resolve_parameters
-from odvba_nipype.core.thresholds import CORRECTIONS
-from odvba_nipype.io.results import Results
+from odvba_nipype.core.baseline.filters import Baseline
+from odvba_nipype.core.inference.thresholds import CORRECTIONS
+from odvba_nipype.core.odvba.departures import departures
+from odvba_nipype.core.odvba.presets import resolve_parameters
+from odvba_nipype.io.results.folder import Results
 from odvba_nipype.report.methods import design_sentences, inference_sentences, method_sentences
 from odvba_nipype.report.references import cited_in
 from tests.helpers_outputs import box_grid, two_groups

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from odvba_nipype.io.results import load_results
+from odvba_nipype.io.results.folder import load_results
 from tests.helpers_outputs import box_grid, make_study, publish, two_groups
 
 AGE = np.random.default_rng(2).normal(size=(16, 1))

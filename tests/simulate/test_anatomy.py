@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from odvba_nipype.core.smoothing import smooth
+from odvba_nipype.core.domain.smoothing import smooth
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.store import load_grid, load_map
 from odvba_nipype.simulate.anatomy import Anatomy

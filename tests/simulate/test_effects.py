@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from odvba_nipype.core.grid import Grid
+from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.simulate.effects import SHAPES, distance_to_truth, place_effect
 
 BALL = 4 / 3 * np.pi

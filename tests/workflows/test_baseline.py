@@ -6,7 +6,7 @@ from nilearn.glm.second_level import SecondLevelModel
 
 from odvba_nipype.cli.main import main
 from odvba_nipype.errors import InputError
-from odvba_nipype.io.results import load_results
+from odvba_nipype.io.results.folder import load_results
 from odvba_nipype.workflows import init_baseline_wf
 from tests.helpers_classification import write_study
 

@@ -4,8 +4,8 @@ import pytest
 
 from benchmarks.bma_cases import write_study
 from odvba_nipype import interfaces
-from odvba_nipype.io.results import load_results
-from odvba_nipype.io.results_tables import read_table
+from odvba_nipype.io.results.folder import load_results
+from odvba_nipype.io.results.tables import read_table
 from odvba_nipype.workflows import init_bma_wf, run_workflow
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from odvba_nipype import interfaces
 from odvba_nipype.errors import InputError
-from odvba_nipype.io.results import load_results
-from odvba_nipype.io.results_tables import read_table
+from odvba_nipype.io.results.folder import load_results
+from odvba_nipype.io.results.tables import read_table
 from odvba_nipype.io.store import load_json, load_matrix
 from odvba_nipype.workflows import init_dissimilarity_wf, run_workflow
 from tests.helpers_dissimilarity import SHAPE, distance_by_definition, write_run, write_study

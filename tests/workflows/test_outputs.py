@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from odvba_nipype.errors import InputError
-from odvba_nipype.io.results import load_results
-from odvba_nipype.io.results_tables import read_table
+from odvba_nipype.io.results.folder import load_results
+from odvba_nipype.io.results.tables import read_table
 from odvba_nipype.workflows.options import InferenceOptions, OutputOptions
 from odvba_nipype.workflows.outputs import check_correction, init_outputs_wf
 from tests.helpers_outputs import make_study, publish

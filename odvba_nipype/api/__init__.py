@@ -1,0 +1,1 @@
+"""One call per analysis: check, build, run, return."""

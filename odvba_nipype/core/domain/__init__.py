@@ -1,0 +1,1 @@
+"""Where values lie, and what is near what."""

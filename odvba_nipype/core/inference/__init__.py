@@ -1,0 +1,1 @@
+"""The permutation engine: standardising, enhancement and correction."""

@@ -1,0 +1,161 @@
+"""The permutation test of any method: calibrate once, tally the null in chunks, conclude.
+
+Relabelling ``i`` always sits in batch ``i // batch_size`` at lane ``i % batch_size``, and batches
+are always computed whole. So every bit of the result is the same for any chunks and threads.
+"""
+
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.design.relabel import Relabeller
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.inference.correction import Inference, conclude
+from odvba_nipype.core.inference.method import Method
+from odvba_nipype.core.inference.scoring import Calibration, Scorer, Settings, check_permutations
+from odvba_nipype.core.inference.standardize import N_CALIBRATION, Standardizer, null_moments
+from odvba_nipype.core.inference.tail import kept_rows, largest
+from odvba_nipype.core.inference.tally import Tally, count_and_maximize
+from odvba_nipype.core.kernels.threads import map_in_threads
+from odvba_nipype.errors import InputError
+
+# Voxels whose calibration values are kept, to find the cluster-forming threshold from.
+_N_SAMPLED = 4096
+
+
+def permutation_test(
+    method: Method,
+    design: Design,
+    grid: Grid,
+    *,
+    n_permutations: int = 2000,
+    seed: int = 0,
+    direction: str = "both",
+    tfce: bool = False,
+    cluster_threshold: float | None = None,
+    tail_fit: bool = False,
+    n_threads: int = 1,
+) -> Inference:
+    """Test a method's map against relabellings of the design, in memory.
+
+    Parameters
+    ----------
+    n_permutations
+        Null relabellings to draw. If the design has no more than that, each is tried once.
+    direction
+        ``both``, ``positive`` or ``negative``: what is tested, and corrected for.
+    tfce
+        Whether to add threshold-free cluster enhancement of the standardised map.
+    cluster_threshold
+        A one-sided voxel p-value, such as 0.001, that forms clusters to test by extent and mass.
+    tail_fit
+        Whether to extrapolate uncorrected p-values that no null value reaches.
+
+    Examples
+    --------
+    >>> from odvba_nipype.core.design.model import adjust_data
+    >>> from odvba_nipype.core.baseline.ttest import TTest
+    >>> design = Design.of(np.arange(6) < 3)
+    >>> method = TTest(adjust_data(np.array([[7.0, 8, 9, 1, 2, 3]]), design), design)
+    >>> result = permutation_test(method, design, Grid(np.ones((1, 1, 1), bool), np.eye(4)))
+    >>> result.exhaustive, result.p.ravel().tolist(), result.p_fwe.ravel().tolist()
+    (True, [0.05, 1.0], [0.1, 1.0])
+    """
+    check_permutations(n_permutations)
+    exhaustive = Relabeller(design).is_exhaustive(n_permutations)
+    settings = Settings(seed, direction, tfce, cluster_threshold, tail_fit, exhaustive)
+    scorer = Scorer(method, calibrate(method, design, seed, n_threads), design, grid, settings)
+    return conclude(scorer, tally_null(method, scorer, 0, n_permutations, n_threads))
+
+
+def calibrate(method: Method, design: Design, seed: int = 0, n_threads: int = 1) -> Calibration:
+    """Compute the observed map and, where the method needs it, each voxel's null scale."""
+    if method.n_directions == 2 and len(design.levels) > 2:
+        raise InputError(
+            f"{design.variable} has {len(design.levels)} groups, and this method compares two. "
+            "Name the two levels."
+        )
+    relabeller, size, root = Relabeller(design, seed), method.batch_size, method.root
+    if root is None:
+        with threadpool_limits(1):
+            return Calibration(_finite(method(relabeller.calibration(range(size)))[:, :, 0].copy()))
+
+    def summarize(start: int) -> tuple[np.ndarray, ...]:
+        maps, first = method(relabeller.calibration(range(start, start + size))), int(start == 0)
+        sample = maps[:, :: -(-maps.shape[1] // _N_SAMPLED), first:]
+        return maps[:, :, 0].copy(), null_moments(maps, root, first), sample.copy()
+
+    batches = map_in_threads(summarize, range(0, N_CALIBRATION, size), n_threads)
+    observed, moments, sample = next(batches)
+    for _, more_moments, more_sample in batches:
+        moments += more_moments
+        sample = np.concatenate([sample, more_sample], axis=2)
+    moments = _finite(moments) / (N_CALIBRATION - 1)
+    standardizer = Standardizer.fit(root, moments, relabeller.has_mirror)
+    return Calibration(_finite(observed), standardizer, sample)
+
+
+def tally_null(method: Method, scorer: Scorer, start: int, stop: int, n_threads: int = 1) -> Tally:
+    """Summarise the null relabellings ``start`` to ``stop - 1``, or as many of them as exist."""
+    if scorer.settings.exhaustive:
+        start, stop = (min(end, scorer.relabeller.n_distinct - 1) for end in (start, stop))
+    size = method.batch_size
+    firsts = range(start - start % size, stop, size) if stop > start else ()
+    batches = map_in_threads(partial(_tally_batch, method, scorer, start, stop), firsts, n_threads)
+    return sum(batches, Tally(start, start))
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    if not np.isfinite(values).all():
+        raise FloatingPointError("the method gave a statistic that is NaN or infinite")
+    return values
+
+
+def _tally_batch(method: Method, scorer: Scorer, start: int, stop: int, first: int) -> Tally:
+    maps, regressors = _null_maps(method, scorer, first)
+    tally = Tally(max(start, first), min(stop, first + method.batch_size))
+    lanes = slice(tally.start - first, tally.stop - first)
+    counts, maxima = count_and_maximize(maps, lanes, scorer.bar, scorer.standardizer)
+    tally.counts["z"], tally.maxima["z"] = counts, maxima
+    rows = maps.reshape(len(counts), -1)
+    if scorer.settings.tail_fit:
+        tally.top["z"] = largest(rows[kept_rows(counts), lanes])
+    if scorer.enhances:
+        _tally_enhanced(maps[:, :, lanes], regressors[lanes], scorer, tally)
+    if scorer.settings.tail_fit and scorer.settings.tfce:
+        tally.top["tfce"] = largest(rows[kept_rows(tally.counts["tfce"]), lanes])
+    return tally
+
+
+def _null_maps(method: Method, scorer: Scorer, first: int) -> tuple[np.ndarray, np.ndarray]:
+    """A batch's tested maps and regressors; repeats of the observed labelling are exact ties."""
+    indices = range(first, first + method.batch_size)
+    batch = scorer.relabeller.null(indices, scorer.settings.exhaustive)
+    maps = np.require(method(batch), np.float32, ["C", "W"])
+    same, mirrored = scorer.relabeller.repeats(batch)
+    observed = scorer.calibration.observed[:, :, None]
+    maps[:, :, same] = observed
+    if method.n_directions == 2:
+        maps[:, :, mirrored] = observed[::-1]
+    batch.regressors[same] = scorer.design.regressor
+    batch.regressors[mirrored] = -scorer.design.regressor
+    return maps[scorer.tested], batch.regressors
+
+
+def _tally_enhanced(maps: np.ndarray, regressors: np.ndarray, scorer: Scorer, tally: Tally) -> None:
+    """Add the spatial scores to ``tally``. For a tail fit, ``maps`` is overwritten with TFCE."""
+    n_lanes = maps.shape[2]
+    maxima = {name: np.empty(n_lanes, np.float32) for name in scorer.bars if name != "z"}
+    tally.maxima.update(maxima)
+    if scorer.settings.tfce:
+        tally.counts["tfce"] = np.zeros_like(tally.counts["z"])
+    for lane in range(n_lanes):
+        scores = scorer(maps[:, :, lane], scorer.cap(regressors[lane]))
+        for name, values in maxima.items():
+            values[lane] = scores[name].max()
+        if scorer.settings.tfce:
+            tally.counts["tfce"] += (scores["tfce"] >= scorer.bars["tfce"]).ravel()
+            if scorer.settings.tail_fit:
+                maps[:, :, lane] = scores["tfce"]

@@ -1,0 +1,1 @@
+"""Compilation, vector helpers and threads."""

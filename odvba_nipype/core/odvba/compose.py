@@ -1,0 +1,174 @@
+"""Composing filters into each voxel's statistic (Zhang and Davatzikos 2011, equation 12)."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from odvba_nipype.core.domain.cover import Cover
+from odvba_nipype.core.kernels.jit import kernel
+from odvba_nipype.core.kernels.simd import (
+    LANES,
+    absolute,
+    aligned_zeros,
+    fill,
+    load,
+    prefetch,
+    sqrt,
+    store,
+    where,
+)
+from odvba_nipype.core.odvba.ndp import Learner, Learnt
+from odvba_nipype.core.odvba.objectives import Objective
+from odvba_nipype.core.odvba.presets import Parameters
+
+# No single term exceeds this, so that float32 sums stay finite. Terms that reach it tie.
+_LARGEST = 1e33
+_N_RANDOM_REGRESSORS = 64
+# Large maps are far from the cache, so their rows are asked for this far in advance.
+_MEMBERS_AHEAD = 24
+
+
+class Composer:
+    """Sums delta ** phi times w over the neighbourhoods that hold each voxel, in each direction.
+
+    Parameters
+    ----------
+    units
+        From :func:`degree_units`.
+    """
+
+    def __init__(self, cover: Cover, parameters: Parameters, units: np.ndarray) -> None:
+        self._cover, self._parameters = cover, parameters
+        radii, self._radius_of = np.unique(cover.radius_mm, return_inverse=True)
+        self._units = units
+        self._gains = np.ones((len(radii), cover.n_voxels), np.float32)
+        if parameters.balance:
+            counts = _coverage(cover.bounds, cover.members, self._radius_of, self._gains)
+            shares = 1 / radii / np.sum(1 / radii)
+            self._gains[:] = shares[:, None] / np.maximum(counts, 1)
+
+    def __call__(self, objective: Objective, filters: Iterable[Learnt]) -> np.ndarray:
+        """The statistic: directions (positive, negative) x voxels x lanes."""
+        cover, parameters = self._cover, self._parameters
+        maps = aligned_zeros((2, cover.n_voxels, objective.programs.contrasts.shape[1]))
+        for slab, weights, moments, factor in filters:
+            _add_filters(
+                cover.bounds[slab.start : slab.stop + 1],
+                cover.members,
+                self._radius_of[slab.start : slab.stop],
+                self._units[slab.start : slab.stop],
+                self._gains,
+                weights,
+                moments,
+                objective.degrees(moments, factor),
+                parameters.phi,
+                parameters.unit_filters,
+                maps[0],
+                maps[1],
+            )
+        return maps[..., : objective.programs.n_used]
+
+
+def degree_units(learner: Learner, n_threads: int = 1) -> np.ndarray:
+    """What each neighbourhood's degree is divided by. It does not depend on the labels.
+
+    A filter of more independent voxels fits noise better, so its degree is larger by chance. With
+    ``balance``, the unit is the neighbourhood's root-mean-square degree under random regressors,
+    times the factor that puts the 95th percentile of all degrees of its radius at 1.
+    """
+    cover, design = learner.cover, learner.design
+    if not learner.parameters.balance:
+        return np.full(len(cover), _overflow_unit(learner))
+    noise = np.random.default_rng(0).standard_normal((_N_RANDOM_REGRESSORS, len(design.subjects)))
+    regressors = design.residualize(noise)
+    regressors *= np.linalg.norm(design.regressor) / np.linalg.norm(regressors, axis=1)[:, None]
+    objective = learner.objective(regressors)
+    squares, sample = np.zeros(len(cover)), np.zeros((len(cover), 16))
+    for slab, _, moments, factor in learner.learn(objective, n_threads):
+        degrees = objective.degrees(moments, factor)
+        squares[slab.start : slab.stop] += np.mean(np.square(degrees, dtype=float), axis=1)
+        sample[slab.start : slab.stop] = np.abs(degrees[:, :16])
+    units = np.sqrt(np.where(squares > 0, squares, 1))
+    for radius in np.unique(cover.radius_mm):
+        own = cover.radius_mm == radius
+        relative = sample[own] / units[own, None]
+        if relative.any():
+            units[own] *= np.quantile(relative[relative > 0], 0.95)
+    return units
+
+
+def _overflow_unit(learner: Learner) -> float:
+    """1, unless the published ODVBA-C statistic could exceed float32; a constant changes no p."""
+    parameters, data = learner.parameters, learner.data
+    if parameters.degree != "separation" or not parameters.phi:
+        return 1.0
+    length = float(np.sqrt(np.einsum("ij,ij->i", data, data, dtype=float).mean()))
+    c = (
+        length * np.linalg.norm(learner.design.regressor)
+        if parameters.continuous
+        else parameters.mu
+    )
+    w = c / parameters.tau2
+    separation = w * parameters.k * length / np.sqrt(data.shape[1])
+    return float(max(1.0, separation * (w / 1e30) ** (1 / max(parameters.phi, 0.5))))
+
+
+@kernel
+def _coverage(
+    bounds: np.ndarray, members: np.ndarray, radius_of: np.ndarray, like: np.ndarray
+) -> np.ndarray:
+    """How many neighbourhoods of each radius hold each voxel."""
+    counts = np.zeros(like.shape, np.int32)
+    for n in range(len(radius_of)):
+        for entry in range(bounds[n], bounds[n + 1]):
+            counts[radius_of[n], members[entry]] += 1
+    return counts
+
+
+@kernel
+def _add_filters(
+    bounds: np.ndarray,
+    members: np.ndarray,
+    radius_of: np.ndarray,
+    units: np.ndarray,
+    gains: np.ndarray,
+    weights: np.ndarray,
+    moments: np.ndarray,
+    degrees: np.ndarray,
+    phi: float,
+    unit_filters: bool,
+    positive: np.ndarray,
+    negative: np.ndarray,
+) -> None:
+    lanes, whole = weights.shape[1], int(phi)
+    factors = np.empty((2, lanes), np.float32)
+    for n in range(len(bounds) - 1):
+        k = bounds[n + 1] - bounds[n]
+        for j in range(lanes if phi != whole else 0):
+            factors[0, j] = (abs(degrees[n, j]) / units[n]) ** (phi - whole)
+        for lane in range(0, lanes, LANES):
+            degree, size = load(degrees, n, lane), sqrt(load(moments[n], 2, lane))
+            term = load(factors, 0, lane) if phi != whole else fill(degree, 1)
+            base = absolute(degree) / units[n]
+            for _ in range(whole):
+                term *= base
+            term = term * np.sqrt(k) / size if unit_filters else term
+            most = _LARGEST / where(size > 1e-5, size, 1e-5)
+            term = where(size > 0, where(term < most, term, most), 0)
+            store(factors, 0, lane, where(degree > 0, term, 0))
+            store(factors, 1, lane, where(degree < 0, term, 0))
+        for entry in range(bounds[n], bounds[n + 1]):
+            voxel = members[entry]
+            gain = gains[radius_of[n], voxel]
+            later = members[min(entry + _MEMBERS_AHEAD, len(members) - 1)]
+            prefetch(gains, radius_of[n], later)
+            for lane in range(0, lanes, LANES):
+                prefetch(positive, later, lane)
+                prefetch(negative, later, lane)
+                w = gain * load(weights, entry - bounds[0], lane)
+                store(
+                    positive, voxel, lane, load(positive, voxel, lane) + w * load(factors, 0, lane)
+                )
+                store(
+                    negative, voxel, lane, load(negative, voxel, lane) + w * load(factors, 1, lane)
+                )

@@ -1,0 +1,1 @@
+"""Running any workflow: local plugins, SLURM, limits and progress."""

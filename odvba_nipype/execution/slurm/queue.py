@@ -1,0 +1,144 @@
+"""Talking to SLURM. No shell is involved, so the user's arguments and paths stay text."""
+
+import os
+import re
+import shutil
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from odvba_nipype.errors import InputError
+from odvba_nipype.execution.errors import RESUME, ExecutionError
+from odvba_nipype.io.store import load_json, save_json
+
+_ENDED = {
+    "BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY",
+    "PREEMPTED", "TIMEOUT",
+}  # fmt: skip
+_TRANSIENT = re.compile("timed out|Unable to contact|temporarily|not available", re.IGNORECASE)
+_COMMAND_SECONDS = 120
+_CANCEL_SECONDS = 90
+
+
+class Entry(NamedTuple):
+    """A job as the controller sees it."""
+
+    state: str
+    reason: str
+    name: str
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether none of its processes runs, or ever will."""
+        return self.state in _ENDED
+
+
+def _call(*command: str) -> str:
+    # The SQUEUE_ and SCANCEL_ variables are filters for interactive use, and would hide our jobs.
+    env = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
+    try:
+        done = subprocess.run(
+            command,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            env=env,
+            timeout=_COMMAND_SECONDS,
+        )
+    except subprocess.TimeoutExpired:
+        raise ExecutionError(f"{command[0]} timed out.") from None
+    if done.returncode:
+        raise ExecutionError("; ".join(done.stderr.strip().splitlines()))
+    return done.stdout
+
+
+def require_slurm() -> None:
+    """Raise InputError unless jobs can be submitted from this machine."""
+    if missing := [name for name in ("sbatch", "squeue", "scancel") if not shutil.which(name)]:
+        raise InputError(
+            f"SLURM's {', '.join(missing)} cannot be found. Run this on a submit host of the "
+            "cluster, or use the MultiProc plugin."
+        )
+
+
+def _literal(path: Path) -> str:
+    """sbatch expands % in a log's name, unless the name has a backslash."""
+    text = str(path)
+    return text.replace("\\", "\\\\") if "\\" in text else text.replace("%", "%%")
+
+
+def submit(script: Path, name: str, log: Path, arguments: list[str]) -> str:
+    """Queue a script, and return the job's number."""
+    ours = ["--parsable", f"--job-name={name}", f"--output={_literal(log)}"]
+    try:
+        answer = _call("sbatch", *ours, *arguments, str(script))
+    except ExecutionError as error:
+        # It is not sent again: after a time-out it may be queued all the same.
+        if _TRANSIENT.search(str(error)):
+            raise ExecutionError(f"SLURM cannot be reached ({error}). {RESUME}") from None
+        raise InputError(
+            f"SLURM refused a job with the arguments {' '.join(arguments)} ({error}). "
+            "Check the partition, the account and the other sbatch arguments."
+        ) from None
+    if found := re.search(r"^(\d+)(;\S+)?$", answer, re.MULTILINE):
+        return found[1]
+    raise InputError(f"sbatch queued no job with the arguments {' '.join(arguments)}.")
+
+
+def list_jobs() -> dict[str, Entry]:
+    """This user's jobs, by number. Ended ones stay listed for some minutes."""
+    options = ["--noheader", "--all", "--states=all", f"--user={os.getuid()}"]
+    lines = _call("squeue", *options, "--format=%i|%T|%r|%j").splitlines()
+    rows = [line.split("|", 3) for line in lines]
+    return {row[0]: Entry(*row[1:]) for row in rows if len(row) == 4}
+
+
+def cancel(numbers: list[str]) -> None:
+    """Cancel jobs, as far as the controller can be reached."""
+    if numbers:
+        with suppress(ExecutionError):
+            _call("scancel", *numbers)
+
+
+def record_jobs(folder: Path, numbers: list[str], detached: bool) -> None:
+    """Note which jobs write into the working folder whose batch files are in ``folder``."""
+    draft = Path(save_json(folder / "jobs.tmp", {"jobs": numbers, "detached": detached}))
+    draft.replace(folder / "jobs.json")
+
+
+def _still_active(numbers: list[str]) -> list[str]:
+    listed = list_jobs()
+    return [number for number in numbers if number in listed and not listed[number].has_ended]
+
+
+def settle_earlier_jobs(folder: Path) -> None:
+    """Make sure that no job of an earlier run still writes into the working folder.
+
+    The jobs of a run that was killed are cancelled. Those left to run on purpose are not.
+    """
+    record = folder / "jobs.json"
+    if not record.exists() or not shutil.which("squeue"):
+        return
+    earlier = load_json(record)
+    try:
+        active = _still_active(earlier["jobs"])
+    except ExecutionError as error:
+        raise ExecutionError(
+            f"SLURM cannot say whether the jobs of an earlier run have ended ({error}). If they "
+            f"have, delete {record}."
+        ) from None
+    if not earlier["detached"]:
+        cancel(active)
+        deadline = time.monotonic() + _CANCEL_SECONDS
+        while active and time.monotonic() < deadline:
+            time.sleep(0.5)
+            active = _still_active(active)
+    if active:
+        raise InputError(
+            f"Jobs of an earlier run still use {folder.parent}. Wait for them, or cancel them: "
+            f"scancel {' '.join(active)}"
+        )
+    record.unlink()

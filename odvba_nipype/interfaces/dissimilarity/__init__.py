@@ -1,0 +1,7 @@
+"""The stages of dissimilarity mapping."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__, submod_attrs={"maps": ["FunctionInput", "GroupDissimilarity", "RVMaps"]}
+)

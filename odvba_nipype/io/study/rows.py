@@ -1,0 +1,227 @@
+"""The people of a study: the rows that are selected and complete, each with its files."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from nibabel.filename_parser import splitext_addext
+
+from odvba_nipype.errors import InputError
+from odvba_nipype.io import limits
+from odvba_nipype.io.images.headers import Source
+from odvba_nipype.io.matching.files import Match, Matcher, given_files, volumes_of
+from odvba_nipype.io.study.request import StudyRequest
+from odvba_nipype.io.tables import fsl
+from odvba_nipype.io.tables.cells import cell_text
+from odvba_nipype.io.tables.select import (
+    categories,
+    has_level,
+    level_key,
+    parse_condition,
+    select_rows,
+)
+from odvba_nipype.io.tables.table import ID_COLUMNS, Table, fold, listing, read_table
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows of a table that an analysis uses.
+
+    Attributes
+    ----------
+    request
+        The request, with any lists of values replaced by the names of their columns.
+    positions, n_listed
+        Where each row stood before any was left out, and how many there were.
+    files
+        For ``image`` and every other kind of file asked for, one per row.
+    excluded
+        The ``subject`` and the ``reason`` of everyone left out for something missing.
+    """
+
+    request: StudyRequest
+    table: Table
+    subjects: list[str]
+    positions: list[int]
+    n_listed: int
+    files: dict[str, list[Source]]
+    notices: list[str]
+    excluded: list[dict[str, str]]
+
+
+def read_rows(request: StudyRequest, other_files: Mapping[str, str | None] | None = None) -> Rows:
+    """Read the table, select rows, match files and deal with what is missing.
+
+    Parameters
+    ----------
+    other_files
+        Files that each row needs beside its image: the name of their column, with a pattern that
+        takes its place or ``None``.
+    """
+    request = replace(request, levels=[cell_text(level) for level in request.levels])
+    table, request = _read_file(request) if request.table else _from_lists(request)
+    limits.check_limit(len(table), limits.MAX_SUBJECTS, "subjects", "Analyse fewer at a time.")
+    notices = list(table.notices)
+    id_column = table.require(request.id_column) if request.id_column else table.find(*ID_COLUMNS)
+    needed = [table.require(name) for name in _model_columns(request)]
+    rows = _select(table, request, notices)
+    subjects = _subjects(rows, request, id_column)
+    matcher = Matcher(request, table, rows, id_column, notices)
+    matches = {"image": matcher.images()}
+    matches |= {name: matcher.other(name, pattern) for name, pattern in (other_files or {}).items()}
+    gaps = _gaps(rows, [*needed, *filter(None, [id_column])], matches)
+    if request.paired:
+        _add_lone_partners(gaps, subjects)
+    elif id_column is None:
+        subjects = _names_of_images(matches["image"]) or subjects
+    excluded = [{"subject": subjects[i], "reason": "; ".join(gaps[i])} for i in sorted(gaps)]
+    notices += _report_gaps(excluded, rows, request.drop_missing)
+    kept = [i for i in range(len(rows)) if i not in gaps]
+    files = {
+        name: [match for i in kept if isinstance(match := own[i], Source)]
+        for name, own in matches.items()
+    }
+    position = {line: i for i, line in enumerate(table.lines)}
+    positions, subjects = [position[rows.lines[i]] for i in kept], [subjects[i] for i in kept]
+    return Rows(request, rows.take(kept), subjects, positions, len(table), files, notices, excluded)
+
+
+def _model_columns(request: StudyRequest) -> list[str]:
+    names = [request.variable, *request.covariates, request.blocks, request.paired]
+    return [name for name in names if isinstance(name, str)]
+
+
+def _read_file(request: StudyRequest) -> tuple[Table, StudyRequest]:
+    if request.labels or _value_lists(request):
+        raise InputError("With a table, name its columns; lists of values go with labels.")
+    expected = [*_model_columns(request), request.id_column, request.image_column]
+    table = read_table(
+        str(request.table),
+        [*filter(None, expected), *(parse_condition(c)[0] for c in request.select)],
+        sheet=request.sheet,
+        encoding=request.encoding,
+        missing_values=request.missing_values,
+    )
+    return table, request
+
+
+def _value_lists(request: StudyRequest) -> dict[str, Any]:
+    lists = {"blocks": request.blocks, "paired": request.paired}
+    lists = {name: own for name, own in lists.items() if not isinstance(own, str | None)}
+    return lists | (dict(request.covariates) if isinstance(request.covariates, Mapping) else {})
+
+
+def _from_lists(request: StudyRequest) -> tuple[Table, StudyRequest]:
+    """Stand-in for a table: the lists that were given, or just a row for each image."""
+    columns = _value_lists(request)
+    changes: dict[str, Any] = {name: name for name in ("blocks", "paired") if name in columns}
+    if request.labels:
+        default = "group" if len(set(request.labels)) <= 2 or request.levels else "variable"
+        changes["variable"] = request.variable or default
+        if changes["variable"] in columns:
+            raise InputError(f"'{changes['variable']}' names both the labels and a covariate.")
+        columns[changes["variable"]] = request.labels
+    elif request.variable:
+        raise InputError(f"There is no table to find '{request.variable}' in. Give one.")
+    if request.subject_ids:
+        columns["participant_id"] = request.subject_ids
+        changes["match_by_order"] = request.match_by_order or not request.labels
+    if not columns and request.design_mat:
+        rows = range(len(fsl.read_vest(request.design_mat).matrix))
+        table = replace(Table.of({"row": rows}), source=request.design_mat)
+    else:
+        table = Table.of(columns or {"row": range(len(volumes_of(given_files(request, []))))})
+    return table, replace(request, covariates=list(request.covariates), **changes)
+
+
+def _select(table: Table, request: StudyRequest, notices: list[str]) -> Table:
+    rows, reasons = select_rows(table, request.select), list(request.select)
+    if request.levels and request.variable:
+        if len(set(map(level_key, request.levels))) < max(2, len(request.levels)):
+            raise InputError(f"--levels takes different groups, not {listing(request.levels)}.")
+        wanted = has_level(rows, request.variable, request.levels)
+        others = rows.take(i for i, own in enumerate(wanted) if not own)
+        if unwanted := categories(others, request.variable, []):
+            reasons.append(f"{request.variable} is not {listing(unwanted.values())}")
+        # A row with no group might belong to either, so it counts as missing and not as unwanted.
+        rows = rows.take(
+            i for i, c in enumerate(rows.column(request.variable)) if wanted[i] or not c
+        )
+    if len(rows) < len(table):
+        notices.append(f"{len(rows)} of {len(table)} rows were selected ({'; '.join(reasons)}).")
+    return rows
+
+
+def _subjects(rows: Table, request: StudyRequest, id_column: str | None) -> list[str]:
+    """Each row's name, which no two may share; in a paired design, no two of one condition."""
+    column = request.paired if isinstance(request.paired, str) else id_column
+    cells = rows.column(column) if column else [""] * len(rows)
+    spelling: dict[str, str] = {}
+    names = [spelling.setdefault(fold(cell), cell) for cell in cells]
+    names = [name or f"row {line}" for name, line in zip(names, rows.lines, strict=True)]
+    # Repeated measures name the person as the block, and differ in the variable.
+    repeats = request.paired or (request.blocks and rows.find(str(request.blocks)) == id_column)
+    conditions = rows.column(request.variable) if repeats and request.variable else [""] * len(rows)
+    lines = defaultdict(list)
+    for name, condition, line in zip(names, conditions, rows.lines, strict=True):
+        lines[name, level_key(condition)].append(line)
+    if twice := [f"{name} (rows {listing(own)})" for (name, _), own in lines.items() if own[1:]]:
+        raise InputError(
+            f"Column '{column}' of {rows.source} has duplicate IDs: {listing(twice)}. Keep one row "
+            "per person, with --select if need be, or one per condition with --paired."
+        )
+    return names
+
+
+def _names_of_images(images: list[Match]) -> list[str] | None:
+    """Where a table has no IDs, the shortest part of the images' paths that tells them apart."""
+    sources = [image for image in images if isinstance(image, Source)]
+    paths = [source.path for source in sources]
+    folder = os.path.commonpath(paths) if paths else ""
+    for names in (
+        [f"volume {source.volume + 1}" for source in sources if source.volume is not None],
+        [found[-1] for path in paths if (found := re.findall(r"sub-[^\W_]+", path))],
+        [os.path.relpath(splitext_addext(path)[0], folder) for path in paths],
+    ):
+        if len(set(names)) == len(images):
+            return names
+    return None
+
+
+def _gaps(rows: Table, columns: list[str], files: dict[str, list[Match]]) -> dict[int, list[str]]:
+    """What each incomplete row lacks."""
+    gaps = defaultdict(list)
+    for name in dict.fromkeys(columns):
+        for row, cell in enumerate(rows.column(name)):
+            if not cell:
+                gaps[row].append(f"no value for {name}")
+    for name, matches in files.items():
+        for row, match in enumerate(matches):
+            if isinstance(match, str):
+                gaps[row].append(f"no {name}: {match}" if match else f"no {name}")
+    return dict(gaps)
+
+
+def _add_lone_partners(gaps: dict[int, list[str]], people: list[str]) -> None:
+    complete = defaultdict(list)
+    for row, person in enumerate(people):
+        if row not in gaps:
+            complete[person].append(row)
+    gaps |= {own[0]: ["the other image is missing"] for own in complete.values() if len(own) == 1}
+
+
+def _report_gaps(excluded: list[dict[str, str]], rows: Table, drop_missing: bool) -> list[str]:
+    if not excluded:
+        return []
+    count = f"{len(excluded)} of {len(rows)} rows"
+    if drop_missing and len(excluded) < len(rows):
+        names = listing(dict.fromkeys(entry["subject"] for entry in excluded), 20)
+        return [f"{count} were left out for a missing value or file: {names}."]
+    entries = listing((f"{entry['subject']} ({entry['reason']})" for entry in excluded), 20)
+    mend = "Complete them, or leave these people out with --drop-missing."
+    if len(excluded) == len(rows):
+        mend = "Check the columns and the paths; those in a table are relative to its folder."
+    raise InputError(f"Something is missing in {count} of {rows.source}: {entries}. {mend}")
