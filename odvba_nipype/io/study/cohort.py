@@ -39,6 +39,8 @@ class Cohort:
         In a paired design, each person's image of the second condition.
     files
         The paths of any other files that were asked for, by name.
+    other_designs
+        The further hypotheses that are tested on the same images.
     """
 
     design: Design
@@ -48,6 +50,12 @@ class Cohort:
     notices: list[str]
     excluded: list[dict[str, str]]
     covariate_coding: dict[str, list[str] | None]
+    other_designs: tuple[Design, ...] = ()
+
+    @property
+    def designs(self) -> list[Design]:
+        """Every hypothesis of the run, ``design`` first."""
+        return [self.design, *self.other_designs]
 
 
 def read_cohort(

@@ -50,6 +50,24 @@ class StudyRequest:
         The voxels to analyse; automatic if not given.
     analyze_orientation
         How images that do not record left and right are stored.
+    formula, test
+        A linear model such as ``dx * age + sex``, and the terms or comparisons to test in it.
+    pairwise
+        Beside the F test of three or more groups, compare every two of them.
+    subject
+        The column (with ``labels``, the list) that names the person, for repeated measures.
+    variances
+        Whether subjects may differ in variance; ``auto`` decides from the data.
+    design_fts
+        FSL's file of F tests.
+    missing_voxels
+        Drop voxels that some subjects lack, or analyse them on the subjects that have them.
+    mesh
+        The surface of one hemisphere or of both, or ``fsaverage5``.
+    skeleton, connectivity, tfce_extent, tfce_height
+        Whether the mask is a skeleton, which voxels touch, and the exponents E and H of TFCE.
+    derivatives, tissue, session, template_space
+        Another program's output folder, and which of its maps to take.
     """
 
     table: str | None = None
@@ -80,6 +98,22 @@ class StudyRequest:
     tissue_class: int | None = None
     mask: str | None = None
     analyze_orientation: Literal["radiological", "neurological"] | None = None
+    formula: str | None = None
+    test: Sequence[str] = ()
+    pairwise: bool = False
+    subject: str | Sequence[Any] | None = None
+    variances: Literal["unequal", "equal", "auto"] = "auto"
+    design_fts: str | None = None
+    missing_voxels: Literal["drop", "available"] = "drop"
+    mesh: Sequence[str] = ()
+    skeleton: bool = False
+    connectivity: int | None = None
+    tfce_extent: float | None = None
+    tfce_height: float | None = None
+    derivatives: str | None = None
+    tissue: str | None = None
+    session: str | None = None
+    template_space: str | None = None
 
 
-REQUEST_FIELDS = tuple(field.name for field in fields(StudyRequest))
+REQUEST_FIELDS = tuple(field.name for field in fields(StudyRequest))[:28]
