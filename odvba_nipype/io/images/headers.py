@@ -24,13 +24,22 @@ _FORMATS = "Give NIfTI, Analyze or MGZ volumes."
 
 
 class Source(NamedTuple):
-    """One subject's image: a file and, if that holds several, the volume's index."""
+    """One subject's image: a file and, if that holds several, the volume's index.
+
+    Where a surface map comes as two files, ``path`` is the left hemisphere and ``other`` the right.
+    """
 
     path: str
     volume: int | None = None
+    other: str | None = None
 
     def __str__(self) -> str:
         return self.path if self.volume is None else f"volume {self.volume + 1} of {self.path}"
+
+    @property
+    def paths(self) -> list[str]:
+        """The file, or both hemispheres' files."""
+        return [self.path] if self.other is None else [self.path, self.other]
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +188,7 @@ def image_parts(path: str | Path) -> list[str]:
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet_nibabel() -> Iterator[None]:
     """nibabel prints each flaw of a header at every opening, and never names the file."""
     logger = nib.imageglobals.logger
     disabled, logger.disabled = logger.disabled, True
@@ -195,7 +204,7 @@ def _load(path: str) -> Any:
         if not Path(part).is_file():
             raise InputError(f"The image {part} does not exist. Check the path.")
     try:
-        with _quiet():
+        with quiet_nibabel():
             image = nib.load(path)
     except PermissionError:
         raise InputError(f"{path} cannot be read: permission denied.") from None

@@ -37,7 +37,12 @@ def read_volume(file: ImageFile, index: int = 0) -> np.ndarray:
 
 def stream_volumes(file: ImageFile) -> Iterator[np.ndarray]:
     """Every volume of a file in turn, as :func:`read_volume` gives it."""
-    for content in _contents(file, range(file.n_volumes)):
+    return read_volumes(file, range(file.n_volumes))
+
+
+def read_volumes(file: ImageFile, indices: Sequence[int]) -> Iterator[np.ndarray]:
+    """The volumes with these ascending indices, from one pass through the file."""
+    for content in _contents(file, indices):
         yield _decode(content, file)
 
 

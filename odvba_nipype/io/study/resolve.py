@@ -92,7 +92,7 @@ def open_sources(
         limits.check_limit(file.space.size, limits.MAX_GRID_VOXELS, what, "Use larger voxels.")
     space, files = on_one_grid(files) if space is None else (space, [f.on(space) for f in files])
     by_path = dict(zip(paths, files, strict=True))
-    for path, volume in sources:
+    for path, volume, _ in sources:
         count = by_path[path].n_volumes
         if volume is None and count > 1:
             raise InputError(
@@ -101,7 +101,7 @@ def open_sources(
             )
         if volume is not None and volume >= count:
             raise InputError(f"{path} has {count} volumes, so there is no volume {volume + 1}.")
-    return space, [(by_path[path], volume or 0) for path, volume in sources]
+    return space, [(by_path[path], volume or 0) for path, volume, _ in sources]
 
 
 def fingerprint(request: StudyRequest) -> str:

@@ -1,0 +1,1 @@
+"""Maps on surfaces: GIFTI, FreeSurfer and CIFTI files, in and out."""
