@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.lattice import Lattice, ball_offsets
 from odvba_nipype.core.kernels.jit import kernel
 
 # Each centre takes the first k in-mask voxels of one of this many shuffles of the ball. That is a
@@ -37,17 +37,7 @@ class Balls(NamedTuple):
     reach: np.ndarray
 
 
-def ball_offsets(grid: Grid, radius_mm: float) -> np.ndarray:
-    """The index steps shorter than ``radius_mm`` (the paper's xi) that fit in the grid."""
-    axes = grid.affine[:3, :3]
-    reach = np.floor(radius_mm * np.linalg.norm(np.linalg.pinv(axes), axis=1)).astype(int)
-    reach = np.minimum(reach, np.array(grid.mask.shape) - 1)
-    steps = np.argwhere(np.ones(2 * reach + 1, bool)) - reach
-    # The margin keeps a header's rounding from deciding about voxels exactly on the sphere.
-    return steps[np.linalg.norm(steps @ axes.T, axis=1) < radius_mm * (1 - 1e-4)]
-
-
-def make_balls(grid: Grid, radius_mm: float, rng: np.random.Generator) -> Balls:
+def make_balls(grid: Lattice, radius_mm: float, rng: np.random.Generator) -> Balls:
     """Lay out the balls of one radius."""
     steps = ball_offsets(grid, radius_mm)
     reach = np.abs(steps).max(axis=0)

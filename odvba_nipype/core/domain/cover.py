@@ -5,11 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odvba_nipype.core.domain.balls import Balls, ball_offsets, draw, draw_all, make_balls
+from odvba_nipype.core.domain.balls import Balls, draw, draw_all, make_balls
+from odvba_nipype.core.domain.distances import check_length
 from odvba_nipype.core.domain.greedy_cover import greedy_centers
-from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.lattice import Lattice, ball_offsets
 from odvba_nipype.core.kernels.jit import kernel
 from odvba_nipype.core.kernels.threads import map_in_threads
+from odvba_nipype.errors import InputError
+
+STRATEGIES = ("greedy", "depth", "voxelwise")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,7 @@ class Cover:
 
 
 def build_cover(
-    grid: Grid,
+    grid: Lattice,
     radii_mm: Sequence[float],
     k: int,
     strategy: str,
@@ -66,6 +70,7 @@ def build_cover(
     least ``depth`` neighbourhoods of each radius, and ``voxelwise`` centres one on every voxel.
     A radius that reaches no second voxel is left out, unless all are like that.
     """
+    check_cover(grid.n_voxels, radii_mm, k, strategy, overlap, depth)
     radii_mm = [r for r in radii_mm if len(ball_offsets(grid, r)) > 1] or radii_mm[-1:]
 
     def one_radius(index: int) -> tuple[np.ndarray, np.ndarray]:
@@ -79,12 +84,38 @@ def build_cover(
         return draw_all(balls, np.arange(grid.n_voxels), size)
 
     parts = list(map_in_threads(one_radius, range(len(radii_mm)), n_threads))
+    return assemble_cover(parts, radii_mm, z_order(np.argwhere(grid.mask)))
+
+
+def check_cover(
+    n_voxels: int, radii_mm: Sequence[float], k: int, strategy: str, overlap: float, depth: int
+) -> None:
+    """Refuse arguments that describe no cover."""
+    if not n_voxels:
+        raise InputError("The mask is empty; give one with voxels.")
+    if np.ndim(radii_mm) != 1 or not len(radii_mm):
+        raise InputError("radii_mm must be a list of at least one radius.")
+    for radius in radii_mm:
+        check_length("A radius", radius)
+    if strategy not in STRATEGIES:
+        raise InputError(f"The cover must be one of {', '.join(STRATEGIES)}, not {strategy!r}.")
+    for name, count in (("k", k), ("depth", depth)):
+        if not isinstance(count, int | np.integer) or count < 1:
+            raise InputError(f"{name} must be a whole number of at least 1, not {count}.")
+    if not 0 <= overlap <= 1:
+        raise InputError(f"overlap must lie between 0 and 1, not {overlap}.")
+
+
+def assemble_cover(
+    parts: Sequence[tuple[np.ndarray, np.ndarray]], radii_mm: Sequence[float], rank: np.ndarray
+) -> Cover:
+    """One cover from the bounds and members of each radius, ordered by the centres' ``rank``."""
     sizes = np.concatenate([np.diff(bounds) for bounds, _ in parts])
     radii = np.repeat(np.array(radii_mm, float), [len(bounds) - 1 for bounds, _ in parts])
     members, starts = np.concatenate([members for _, members in parts]), np.cumsum(sizes) - sizes
-    order = _nearby_first(grid, members[starts])
+    order = np.argsort(rank[members[starts]], kind="stable")
     bounds = np.append(0, np.cumsum(sizes[order]))
-    return Cover(bounds, _reorder(members, starts[order], bounds), radii[order], grid.n_voxels)
+    return Cover(bounds, _reorder(members, starts[order], bounds), radii[order], len(rank))
 
 
 @kernel
@@ -97,14 +128,13 @@ def _reorder(members: np.ndarray, starts: np.ndarray, bounds: np.ndarray) -> np.
     return moved
 
 
-def _nearby_first(grid: Grid, centers: np.ndarray) -> np.ndarray:
-    """Z-order, in which consecutive neighbourhoods find their voxels in the processor's cache."""
-    index = np.unravel_index(np.flatnonzero(grid.mask)[centers], grid.mask.shape)
-    code = np.zeros(len(centers), np.int64)
-    for bit in range(max(grid.mask.shape).bit_length()):
+def z_order(cells: np.ndarray) -> np.ndarray:
+    """A rank for rows of three indices, by which successive neighbourhoods share cached data."""
+    code = np.zeros(len(cells), np.int64)
+    for bit in range(int(cells.max()).bit_length()):
         for axis in range(3):
-            code |= ((index[axis] >> bit) & 1) << (3 * bit + 2 - axis)
-    return np.argsort(code, kind="stable")
+            code |= ((cells[:, axis] >> bit) & 1) << (3 * bit + 2 - axis)
+    return code
 
 
 @kernel

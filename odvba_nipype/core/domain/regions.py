@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from odvba_nipype.core.design.effects import part_means, t_values
 from odvba_nipype.core.design.model import Design
-from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.checks import check_map
+from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.core.domain.space import talairach
 
 Row = dict[str, Any]
@@ -23,6 +25,9 @@ REGION_COLUMNS = (
 )
 CLUSTER_COLUMNS = ("cluster", *REGION_COLUMNS)
 UNLABELLED = "unlabelled"
+
+# By a part's dimensions, the columns of its count and its size.
+_SIZE_COLUMNS = {2: ("vertices", "area_mm2"), 3: ("voxels", "volume_mm3")}
 
 _SIDE = re.compile(r"(?:^|[\W_])(l|lh|left|r|rh|right)(?=$|[\W_])", re.IGNORECASE)
 
@@ -60,19 +65,46 @@ class Anatomy:
         return self.names.get(label, f"label {label}")
 
 
-def find_clusters(significant: np.ndarray, grid: Grid, min_size: int = 0) -> np.ndarray:
+def region_columns(grid: Domain) -> tuple[str, ...]:
+    """``REGION_COLUMNS``, with ``vertices`` and ``area_mm2`` for the sizes on a surface."""
+    sizes = [name for part in grid.parts for name in _SIZE_COLUMNS[part.dimensions]]
+    return (*REGION_COLUMNS[:2], *sizes, *REGION_COLUMNS[4:])
+
+
+def cluster_columns(grid: Domain) -> tuple[str, ...]:
+    """``CLUSTER_COLUMNS``, with ``vertices`` and ``area_mm2`` for the sizes on a surface."""
+    return ("cluster", *region_columns(grid))
+
+
+def element_count(row: Row) -> int:
+    """The voxels and vertices in a row of either table."""
+    return sum(int(row.get(count) or 0) for count, _ in _SIZE_COLUMNS.values())
+
+
+def find_clusters(significant: np.ndarray, grid: Domain, min_size: int = 0) -> np.ndarray:
     """Number each voxel's cluster from 1, largest first; 0 outside clusters of ``min_size``.
 
-    Voxels that share a face are connected, as in cluster inference and TFCE.
+    Clusters follow the domain's adjacency, as in cluster inference and TFCE. ``min_size`` counts
+    elements; on a surface the largest cluster is that with the largest area.
     """
-    if not significant.any():
-        return np.zeros(grid.n_voxels, np.int32)
-    labels = ndimage.label(grid.volume(significant))[0][grid.mask]
-    sizes = np.bincount(labels)[1:]
-    numbers = np.zeros(len(sizes) + 1, np.int32)
-    numbers[1 + np.argsort(-sizes, kind="stable")] = np.arange(1, len(sizes) + 1)
-    numbers[1:][sizes < min_size] = 0
-    return numbers[labels]
+    check_map("significant", significant, grid.n_voxels)
+    clusters = np.zeros(grid.n_voxels, np.int32)
+    chosen = np.flatnonzero(significant)
+    if not chosen.size:
+        return clusters
+    indptr, indices = grid.adjacency()
+    graph = sparse.csr_array((np.ones(len(indices), bool), indices, indptr), (len(clusters),) * 2)
+    labels = connected_components(graph[chosen][:, chosen], directed=False)[1]
+    weights = np.ones(grid.n_voxels)
+    for part in grid.parts:
+        if part.weights is not None:
+            weights[part.span] = part.weights / part.weights.mean()
+    largest = np.argsort(-np.bincount(labels, weights[chosen]), kind="stable")
+    kept = largest[np.bincount(labels)[largest] >= min_size]
+    numbers = np.zeros(len(largest), np.int32)
+    numbers[kept] = np.arange(1, len(kept) + 1)
+    clusters[chosen] = numbers[labels]
+    return clusters
 
 
 def split_voxels(voxels: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
@@ -95,7 +127,7 @@ class Finding:
         The contrast's direction, which signs that t. ``any`` has no t.
     """
 
-    grid: Grid
+    grid: Domain
     anatomy: Anatomy
     clusters: np.ndarray
     statistic: np.ndarray | None = None
@@ -109,24 +141,28 @@ class Finding:
         return split_voxels(np.flatnonzero(self.clusters), self.clusters)
 
     def cluster_rows(self) -> list[Row]:
-        """One row of ``CLUSTER_COLUMNS`` per cluster, named after its largest region."""
+        """One row of :func:`cluster_columns` per cluster, named after its largest region."""
         parts = self.cluster_voxels()
         rows = zip(parts, self._describe(parts, whole_regions=False), strict=True)
         return [{"cluster": int(self.clusters[part[0]]), **row} for part, row in rows]
 
     def region_rows(self) -> list[Row]:
-        """One row of ``REGION_COLUMNS`` per region, largest first; per cluster without an atlas."""
+        """A row of :func:`region_columns` per region, largest first, or else per cluster."""
         if self.anatomy.labels is None:
             return [{**row, "region": f"cluster {row['cluster']}"} for row in self.cluster_rows()]
         parts = split_voxels(np.flatnonzero(self.clusters), self.anatomy.labels)
         rows = self._describe(parts, whole_regions=True)
-        return sorted(rows, key=lambda row: (row["region"] == UNLABELLED, -row["voxels"]))
+        return sorted(rows, key=lambda row: (row["region"] == UNLABELLED, -element_count(row)))
 
     def _describe(self, parts: list[np.ndarray], whole_regions: bool) -> list[Row]:
         if not parts:
             return []
-        points = self.grid.coordinates()
-        rows = [self._locate(part, points[part], whole_regions) for part in parts]
+        points, sides, sizes = self.grid.coordinates(), self.grid.sides(), self.grid.element_sizes
+        rows = [
+            self._locate(part, points[part], sides[part], whole_regions)
+            | self._measure(part, sizes)
+            for part in parts
+        ]
         if self.data is not None and self.design is not None and self.direction != "any":
             sign = -1 if self.direction == "negative" else 1
             for row, t in zip(
@@ -135,15 +171,29 @@ class Finding:
                 row["t_descriptive"] = round(sign * float(t), 3)
         return rows
 
-    def _locate(self, voxels: np.ndarray, points: np.ndarray, whole_region: bool) -> Row:
-        row: Row = dict.fromkeys(REGION_COLUMNS)
-        row["region"], row["voxels"] = self.anatomy.region(voxels), len(voxels)
-        row["volume_mm3"] = len(voxels) * abs(float(np.linalg.det(self.grid.affine[:3, :3])))
+    def _measure(self, voxels: np.ndarray, sizes: np.ndarray) -> Row:
+        row: Row = {}
+        for part in self.grid.parts:
+            held = sizes[voxels[(voxels >= part.span.start) & (voxels < part.span.stop)]]
+            count, size = _SIZE_COLUMNS[part.dimensions]
+            row[count] = len(held)
+            if part.weights is None:
+                row[size] = len(held) * float(held.max(initial=0))
+            else:
+                row[size] = round(float(held.sum()), 2)
+        return row
+
+    def _locate(
+        self, voxels: np.ndarray, points: np.ndarray, sides: np.ndarray, whole_region: bool
+    ) -> Row:
+        row: Row = dict.fromkeys(region_columns(self.grid))
+        row["region"] = self.anatomy.region(voxels)
         places = {"center": points.mean(axis=0)}
         if self.anatomy.mni:
             places.update(mni=places["center"], talairach=talairach(places["center"]))
-            left = np.mean(points[:, 0] < 0) - np.mean(points[:, 0] > 0)
-            row["side"] = "L" if left > 0.8 else "R" if left < -0.8 else "both"
+            sides = np.where(sides, sides, np.sign(points[:, 0]))
+        if self.anatomy.mni or sides.all():
+            row["side"] = "L" if sides.mean() < -0.8 else "R" if sides.mean() > 0.8 else "both"
         if whole_region and (named := _SIDE.search(row["region"])):
             row["side"] = named[1][0].upper()
         if self.p is not None:

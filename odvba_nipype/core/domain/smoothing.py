@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import ndimage
 
-from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.checks import check_fwhm, check_matrix, check_output
+from odvba_nipype.core.domain.lattice import Lattice
 from odvba_nipype.core.kernels.threads import map_in_threads
+from odvba_nipype.errors import InputError
 
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 
@@ -17,6 +19,8 @@ _BAND_ROWS = 32
 
 def bounding_box(mask: np.ndarray) -> tuple[slice, ...]:
     """The smallest box that holds the mask."""
+    if not mask.any():
+        raise InputError("The mask is empty; give one with voxels.")
     box: tuple[slice, ...] = ndimage.find_objects(mask.astype(np.int8))[0]
     return box
 
@@ -42,9 +46,9 @@ def apply_separable(volume: np.ndarray, matrices: Sequence[np.ndarray]) -> np.nd
 def filter_subjects(
     function: Callable[[np.ndarray], np.ndarray],
     data: np.ndarray,
-    grid: Grid,
+    grid: Lattice,
     *,
-    target: Grid | None = None,
+    target: Lattice | None = None,
     out: np.ndarray | None = None,
     n_threads: int = 1,
 ) -> np.ndarray:
@@ -53,13 +57,16 @@ def filter_subjects(
     ``function`` maps a float32 volume, cropped to ``bounding_box(grid.mask)`` and zero outside
     the mask, to one of the same shape. The other arguments are those of :func:`smooth`.
     """
+    check_matrix(data, grid.n_voxels)
     box = bounding_box(grid.mask)
     shape = grid.mask[box].shape
     source = np.flatnonzero(grid.mask[box])
-    if target is not None and np.any(target.mask & ~grid.mask):
-        raise ValueError("the target mask must lie inside the mask of the data")
+    if target is not None and (
+        target.mask.shape != grid.mask.shape or np.any(target.mask & ~grid.mask)
+    ):
+        raise InputError("the target mask must lie inside the mask of the data")
     kept = source if target is None else np.flatnonzero(target.mask[box])
-    result = np.empty((len(kept), data.shape[1]), np.float32) if out is None else out
+    result = check_output(out, (len(kept), data.shape[1]))
 
     def filter_slab(start: int) -> None:
         slab = np.array(data[:, start : start + _SLAB], dtype=np.float32)
@@ -77,11 +84,11 @@ def filter_subjects(
 
 def smooth(
     data: np.ndarray,
-    grid: Grid,
+    grid: Lattice,
     fwhm: float,
     *,
     normalize: bool = True,
-    target: Grid | None = None,
+    target: Lattice | None = None,
     out: np.ndarray | None = None,
     n_threads: int = 1,
 ) -> np.ndarray:
@@ -103,6 +110,7 @@ def smooth(
 
     Examples
     --------
+    >>> from odvba_nipype.core.domain.grid import Grid
     >>> grid = Grid(np.ones((4, 4, 1), bool), np.eye(4))
     >>> bool(np.allclose(smooth(np.full((16, 2), 3.0), grid, fwhm=4), 3))
     True
@@ -111,10 +119,11 @@ def smooth(
     return filter_subjects(blur, data, grid, target=target, out=out, n_threads=n_threads)
 
 
-def gaussian_blur(grid: Grid, fwhm: float, normalize: bool) -> Callable[[np.ndarray], np.ndarray]:
+def gaussian_blur(
+    grid: Lattice, fwhm: float, normalize: bool
+) -> Callable[[np.ndarray], np.ndarray]:
     """The filter of :func:`smooth`, for volumes as :func:`filter_subjects` passes them."""
-    if not 0 <= fwhm < np.inf:
-        raise ValueError(f"fwhm must be 0 or more millimetres, not {fwhm}")
+    check_fwhm(fwhm)
     box = bounding_box(grid.mask)
     sigmas = fwhm / FWHM_PER_SIGMA / grid.voxel_size
     matrices = [
