@@ -2,11 +2,14 @@
 
 numba's own cache ignores a folder that it cannot write to, as in a container; lets processes that
 start together each compile; and serves stale code after a change to a kernel in another file.
+
+This one uses parts of numba that are not public. Wherever they fail, the kernel is compiled.
 """
 
 import ast
 import getpass
 import hashlib
+import logging
 import os
 import pickle
 import sys
@@ -21,6 +24,7 @@ import numba
 from filelock import FileLock
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.sigutils import normalize_signature
@@ -71,17 +75,28 @@ def _folders() -> tuple[list[Path], Path | None]:
     return readable, None
 
 
+def _imports(node: ast.AST) -> Iterator[ast.Import | ast.ImportFrom]:
+    """Import statements at any depth. Expressions hold none, and are most of a file."""
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        yield node
+    for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for child in getattr(node, block, ()):
+            yield from _imports(child)
+
+
 @cache
 def _imported_files(path: Path) -> list[Path]:
-    """The modules of this package that a file imports at its top level."""
-    names = []
-    for node in ast.parse(path.read_bytes()).body:
+    """The modules of this package that a file imports, by absolute or by relative name."""
+    stems = []
+    for node in _imports(ast.parse(path.read_bytes())):
+        names = [alias.name for alias in node.names]
         if isinstance(node, ast.ImportFrom):
-            names += [str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names)]
-        elif isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-    ours = [name.split(".")[1:] for name in names if name.startswith(f"{_PACKAGE.name}.")]
-    stems = [_PACKAGE.joinpath(*parts) for parts in ours]
+            names = [node.module or "", *(f"{node.module or ''}.{name}" for name in names)]
+        if level := getattr(node, "level", 0):
+            root = path.parents[level - 1]
+        else:
+            root, names = _PACKAGE.parent, [n for n in names if n.split(".")[0] == _PACKAGE.name]
+        stems += [root.joinpath(*name.split(".")) for name in names]
     files = [file for stem in stems for file in (stem.with_suffix(".py"), stem / "__init__.py")]
     return [file for file in files if file.is_file()]
 
@@ -93,6 +108,15 @@ def _source_digest(path: Path) -> str:
     for file in files:
         files += [other for other in dict.fromkeys(_imported_files(file)) if other not in files]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+
+
+@contextmanager
+def _dispensable() -> Iterator[None]:
+    """Work that only saves time, and so may fail in any way."""
+    try:
+        yield
+    except Exception:
+        logging.getLogger(__name__).debug("The cache of kernels is not used", exc_info=True)
 
 
 class KernelCache(NullCache):
@@ -117,14 +141,27 @@ class KernelCache(NullCache):
     @contextmanager
     def turn(self, signature: Any) -> Iterator[None]:
         """Wait for any other process that is compiling this kernel."""
-        (readable, writable), name = _folders(), self._file_name(signature)
         with ExitStack() as stack:
-            if writable and not any(os.path.exists(folder / name) for folder in readable):
-                with suppress(OSError, NotImplementedError):  # the lock only saves time
+            with _dispensable():
+                # numba's lock is taken first, here as in the kernels that this one calls.
+                stack.enter_context(global_compiler_lock)
+                (readable, writable), name = _folders(), self._file_name(signature)
+                if writable and not any(os.path.exists(folder / name) for folder in readable):
                     stack.enter_context(FileLock(writable / f"{name}.lock", _LOCK_SECONDS))
             yield
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        """The compiled kernel, or None if it has to be compiled."""
+        with _dispensable():
+            return self._load(*arguments, **keywords)
+        return None
+
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        """Keep a compiled kernel, if that is possible."""
+        with _dispensable():
+            self._save(*arguments, **keywords)
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
         # Finished code needs only the run-time library. numba would also load its whole compiler.
         rtsys.initialize(target_context)
         for folder in _folders()[0]:
@@ -135,7 +172,7 @@ class KernelCache(NullCache):
                 return CompileResult._rebuild(target_context, *pickle.loads(content))
         return None
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
+    def _save(self, sig: Any, cres: Any) -> None:
         folder = _folders()[1]
         if folder is None or cres.library.has_dynamic_globals:
             return
@@ -144,9 +181,8 @@ class KernelCache(NullCache):
         try:
             draft.write_bytes(dumps(cres._reduce()))
             draft.replace(folder / name)
-        except OSError:
-            with suppress(OSError):
-                draft.unlink()
+        finally:
+            draft.unlink(missing_ok=True)
         if folder == _IN_PACKAGE:  # other installations share the other folders
             self._remove_outdated()
 
@@ -155,3 +191,16 @@ class KernelCache(NullCache):
             if self._source not in file.name:
                 with suppress(OSError):
                     file.unlink()
+
+
+def keep_compiled(dispatcher: Any) -> None:
+    """Give a numba function a :class:`KernelCache`, if this version of numba takes one."""
+    with _dispensable():
+        load_or_compile = dispatcher.compile
+        kept = KernelCache(dispatcher.py_func, dispatcher.targetctx.codegen())
+
+        def compile_in_turn(sig: Any, *arguments: Any, **keywords: Any) -> Any:
+            with kept.turn(sig):
+                return load_or_compile(sig, *arguments, **keywords)
+
+        dispatcher._cache, dispatcher.compile = kept, compile_in_turn

@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 import odvba_nipype
+from odvba_nipype.core.kernels import cache
+from odvba_nipype.core.kernels.jit import kernel
 from tests.helpers_execution import AS_ORDINARY_USER, make_read_only
 
 INNER = """
@@ -45,8 +47,8 @@ def core(tmp_path, monkeypatch):
     return folder
 
 
-def start():
-    command = [*AS_ORDINARY_USER, sys.executable, "-c", CALL]
+def start(prelude=""):
+    command = [*AS_ORDINARY_USER, sys.executable, "-c", f"{prelude}\n{CALL}"]
     return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
 
 
@@ -62,6 +64,41 @@ def test_workers_compile_once_and_a_change_in_another_file_is_noticed(core):
     assert outcome(start()) == (3001, True)
     make_read_only(core.parent)
     assert outcome(start()) == (3001, False)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from .inner import inner",
+        "from . import inner",
+        "from ..core.inner import inner",
+        "import odvba_nipype.core.inner",
+        "try:\n    from odvba_nipype.core import inner\nexcept ImportError:\n    pass",
+    ],
+)
+def test_every_form_of_import_counts_as_a_source(statement, tmp_path, monkeypatch):
+    folder = tmp_path / "odvba_nipype" / "core"
+    folder.mkdir(parents=True)
+    (folder / "inner.py").touch()
+    (folder / "outer.py").write_text(statement)
+    monkeypatch.setattr(cache, "_PACKAGE", folder.parent)
+    assert cache._imported_files(folder / "outer.py") == [folder / "inner.py"]
+
+
+@pytest.mark.parametrize("name", ["CompileResult", "rtsys", "dumps", "global_compiler_lock"])
+def test_a_numba_whose_inner_parts_have_changed_costs_a_compilation(name, tmp_path, monkeypatch):
+    def double(x):
+        return 2 * x
+
+    monkeypatch.setattr(cache, "_folders", lambda: ([tmp_path], tmp_path))
+    assert kernel(double)(4) == 8 and list(tmp_path.iterdir())
+    monkeypatch.setattr(cache, name, object())
+    assert kernel(double)(4) == 8
+
+
+def test_a_numba_whose_inner_parts_have_moved_costs_a_compilation(core):
+    moved = "import numba.core.caching as c, numba.core.ccallback; del c.NullCache"
+    assert outcome(start(moved)) == (21, True)
 
 
 def test_a_read_only_install_with_no_home_compiles_once_into_a_private_folder(core, tmp_path):
