@@ -1,56 +1,38 @@
 """From a column, a pattern or a list of files to each row's image."""
 
 import os
-import re
-from collections import Counter, defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from odvba_nipype.errors import InputError
-from odvba_nipype.io import limits
-from odvba_nipype.io.images.headers import Source, open_image, with_extension
-from odvba_nipype.io.matching.ids import IdIndex, match_ids
+from odvba_nipype.io.images.headers import Source, with_extension
+from odvba_nipype.io.matching.given import (
+    flatten,
+    given_files,
+    search_folders,
+    source_of,
+    volumes_of,
+)
+from odvba_nipype.io.matching.hemispheres import hemisphere_columns, with_right, without_right
+from odvba_nipype.io.matching.ids import IdIndex, match_ids, only_file, order_notices
 from odvba_nipype.io.matching.patterns import (
     anchor,
     fill_pattern,
     has_fields,
     list_files,
-    one_per_image,
+    split_frame,
 )
 from odvba_nipype.io.study.request import StudyRequest
+from odvba_nipype.io.surfaces.files import n_maps
+from odvba_nipype.io.surfaces.names import hemisphere_of, other_hemisphere
 from odvba_nipype.io.tables.cells import cell_text
 from odvba_nipype.io.tables.table import IMAGE_COLUMNS, Table, listing
 
+__all__ = ["Match", "Matcher", "given_files", "volumes_of"]
+
 # A row's file, or else what was looked for, if there is more to say than that it is missing.
 Match = Source | str
-
-_SPM_TISSUE = re.compile(r"([smwr\d]*)c([1-6])(.+)")
-
-
-def given_files(request: StudyRequest, notices: list[str]) -> list[str]:
-    """The files of ``in_files``, or those that ``images`` matches."""
-    if request.in_files is not None:
-        paths = one_per_image(os.path.abspath(path) for path in _flatten(request.in_files))
-        if not paths:
-            raise InputError("The list of images is empty.")
-    elif request.images is None:
-        raise InputError("There are no images. Give a table with an 'image' column, or --images.")
-    elif not (paths := list_files(anchor(request.images, *_folders(request)))):
-        raise InputError(f"No file matches {request.images}. Check the path.")
-    return _one_tissue(paths, request.tissue_class, notices)
-
-
-def volumes_of(paths: list[str]) -> list[Source]:
-    """Every volume of the files, in order."""
-    sources: list[Source] = []
-    for source in map(_source, paths):
-        count = open_image(source.path).n_volumes if source.volume is None else 1
-        total = len(sources) + count
-        limits.check_limit(total, limits.MAX_SUBJECTS, "images", "Analyse fewer at a time.")
-        sources += [Source(source.path, i) for i in range(count)] if count > 1 else [source]
-    return sources
 
 
 @dataclass
@@ -62,34 +44,44 @@ class Matcher:
     rows: Table
     id_column: str | None
     notices: list[str]
+    _listed: set[str] = field(default_factory=set, init=False, repr=False)
 
     def images(self) -> list[Match]:
         """Each row's image."""
-        request = self.request
+        return with_right(self._images(self._as_one_pattern(self.request)), self._listed)
+
+    def _as_one_pattern(self, request: StudyRequest) -> StudyRequest:
+        """Both hemispheres may be asked for by ``{hemi}``, or by a pattern for each."""
+        if request.images is not None and self.table.find("hemi") is None:
+            return replace(request, images=request.images.replace("{hemi}", "*"))
+        given = [] if request.in_files is None else list(flatten(request.in_files))
+        if len(given) != 2 or os.path.isfile(source_of(given[0]).path):
+            return request
+        left, right = given if hemisphere_of(given[0]) == "L" else given[::-1]
+        if other_hemisphere(left) != right:
+            return request
+        self._listed.update(self._files(right))
+        return replace(request, images=left, in_files=None)
+
+    def _images(self, request: StudyRequest) -> list[Match]:
         if request.in_files is None and request.images is None:
-            names = [request.image_column] if request.image_column else IMAGE_COLUMNS
-            if not request.image_column and self.table.find(*names) is None:
-                raise InputError(
-                    f"There is no 'image' column in {self.table.source}. Name the column with "
-                    "--image-column, or give --images."
-                )
-            return self._from_column(self.table.find(*names) or names[0])
+            return self._from_table()
         if request.images is not None and has_fields(self._anchored(request.images)):
             return self._from_pattern(request.images)
-        paths = given_files(request, self.notices)
+        paths = self._one_per_map(given_files(request, self.notices))
         if request.subject_ids and request.table is not None:
             return self._by_given_ids(volumes_of(paths))
-        if len(paths) == 1 and open_image(_source(paths[0]).path).n_volumes > 1:
+        if len(paths) == 1 and n_maps(source_of(paths[0]).path) > 1:
             return self._by_order(volumes_of(paths))
         unnamed = request.table is None and self.id_column is None
         if (
             unnamed
             and request.one_sample
-            and not (request.covariates or request.blocks or request.design_grp)
+            and not (request.covariates or request.blocks or request.design_grp or request.subject)
         ):
             return self._by_order(volumes_of(paths))  # any order gives the same test
         if request.match_by_order or (unnamed and request.in_files is not None):
-            self._check_order(paths)
+            self.notices += order_notices(self._ids(self.table), paths, request.in_files is None)
             return self._by_order(volumes_of(paths))
         return self._by_id(paths)
 
@@ -106,7 +98,17 @@ class Matcher:
         return self._by_id(paths)
 
     def _anchored(self, pattern: str) -> str:
-        return os.path.abspath(anchor(pattern, *_folders(self.request)))
+        return os.path.abspath(anchor(pattern, *search_folders(self.request)))
+
+    def _files(self, pattern: str) -> list[str]:
+        return list_files(split_frame(self._anchored(pattern))[0])
+
+    def _one_per_map(self, paths: list[str]) -> list[str]:
+        """Set the right hemispheres aside, to be joined to the left ones once those have rows."""
+        files = [source_of(path).path for path in paths]
+        self._listed.update(files)
+        kept = set(without_right(files))
+        return [path for path, file in zip(paths, files, strict=True) if file in kept]
 
     def _ids(self, table: Table) -> list[str]:
         return table.column(self.id_column) if self.id_column else []
@@ -120,20 +122,41 @@ class Matcher:
             )
         return subjects
 
+    def _from_table(self) -> list[Match]:
+        if column := self.request.image_column or self.table.find(*IMAGE_COLUMNS):
+            return self._from_column(column)
+        if (columns := hemisphere_columns(self.table)) is None:
+            raise InputError(
+                f"There is no 'image' column in {self.table.source}. Name the column with "
+                "--image-column, or give --images."
+            )
+        found: list[Match] = []
+        for left, right in zip(*map(self._from_column, columns), strict=True):
+            if isinstance(left, Source) and isinstance(right, Source):
+                found.append(left._replace(other=right.path))
+            else:
+                found.append(left if isinstance(left, str) else right)
+        return found
+
     def _from_column(self, column: str) -> list[Match]:
-        folder = _folders(self.request)[-1]
+        folder = search_folders(self.request)[-1]
         found: list[Match] = []
         for cell in self.rows.column(column):
             spellings = (os.path.expanduser(cell), cell.replace("\\", "/"))
-            sources = [_source(with_extension(os.path.abspath(folder / s))) for s in spellings]
+            sources = [source_of(with_extension(os.path.abspath(folder / s))) for s in spellings]
             absent = sources[0].path if cell else f"'{column}' is empty"
+            if "{hemi}" in cell or "?h." in cell:
+                both = self._one_per_map(list_files(absent.replace("{hemi}", "*")))
+                sources += [sources[0]._replace(path=only_file(cell, both))] if both else []
             found.append(next((s for s in sources if os.path.isfile(s.path)), absent))
         return found
 
     def _from_pattern(self, pattern: str) -> list[Match]:
         index = IdIndex(self._ids(self.table))
-        found = fill_pattern(self._anchored(pattern), self.rows, self.id_column, index)
-        return [Source(path) if exists else path for path, exists in found]
+        pattern, frame = split_frame(self._anchored(pattern))
+        self._listed.update(list_files(pattern))
+        found = fill_pattern(pattern, self.rows, self.id_column, index)
+        return [source_of(path + frame) if exists else path for path, exists in found]
 
     def _by_id(self, paths: list[str]) -> list[Match]:
         if self.id_column is None:
@@ -143,6 +166,10 @@ class Matcher:
                 "--match-by-order."
             )
         subjects = self._distinct_ids()
+        # The number of a map that is taken from every file is nobody's ID.
+        frames = {split_frame(path)[1] for path in paths}
+        frame = frames.pop() if len(frames) == 1 else ""
+        paths = [path.removesuffix(frame) for path in paths]
         found = match_ids(self._ids(self.table), paths)
         if not found:
             raise InputError(
@@ -154,7 +181,7 @@ class Matcher:
         if unused := [path for path in paths if path not in used]:
             names = listing((Path(path).name for path in unused), 5)
             self.notices.append(f"Files that match no row were not used: {names}.")
-        return [_source(found[s]) if s in found else "" for s in subjects]
+        return [source_of(found[s] + frame) if s in found else "" for s in subjects]
 
     def _by_given_ids(self, sources: list[Source]) -> list[Match]:
         names = [cell_text(name) for name in self.request.subject_ids]
@@ -179,59 +206,3 @@ class Matcher:
             )
         by_line = dict(zip(self.table.lines, sources, strict=True))
         return [by_line[line] for line in self.rows.lines]
-
-    def _check_order(self, paths: list[str]) -> None:
-        """Warn where the order is in doubt: the names say otherwise, or can sort in two ways."""
-        if self.request.in_files is None and paths != sorted(paths):
-            names = listing((Path(path).name for path in paths), 3)
-            self.notices.append(
-                f"Files were matched to rows in numerical, not alphabetical, order: {names}."
-            )
-        subjects = self._ids(self.table)
-        try:
-            found = match_ids(subjects, paths)
-        except InputError:
-            return
-        pairs = zip(subjects, paths, strict=False)
-        if crossed := [f"{s} with {Path(p).name}" for s, p in pairs if found.get(s, p) != p]:
-            self.notices.append(
-                "Matching by order contradicts the IDs in the file names. It pairs "
-                f"{listing(crossed, 3)}."
-            )
-
-
-def _folders(request: StudyRequest) -> list[Path]:
-    return [Path.cwd(), *([Path(request.table).absolute().parent] if request.table else [])]
-
-
-def _flatten(files: Any) -> Iterator[str]:
-    if isinstance(files, str | os.PathLike):
-        yield os.fspath(files)
-    else:
-        for item in files:
-            yield from _flatten(item)
-
-
-def _source(path: str) -> Source:
-    """SPM writes ``file.nii,3`` for the third volume."""
-    frame = re.fullmatch(r"(.+),([1-9]\d*)", path)
-    return Source(frame[1], int(frame[2]) - 1) if frame else Source(path)
-
-
-def _one_tissue(paths: list[str], tissue_class: int | None, notices: list[str]) -> list[str]:
-    """Of SPM's segmentations of the same images into several classes, keep one class."""
-    names = [_SPM_TISSUE.fullmatch(Path(path).name) for path in paths]
-    classes, scans = defaultdict(list), defaultdict(list)
-    for path, name in zip(paths, names, strict=True):
-        if name:
-            classes[int(name[2])].append(path)
-            scans[name[2]].append(name[3])
-    if tissue_class is not None:
-        if tissue_class not in classes:
-            raise InputError(f"No file is of SPM's class c{tissue_class}: {listing(paths, 3)}.")
-        return classes[tissue_class]
-    same_scans = len({tuple(sorted(own)) for own in scans.values()}) == 1
-    if all(names) and same_scans and len(classes) > 1 and len(classes.get(1, ())) > 1:
-        notices.append("Of SPM's tissue classes, grey matter (c1) was used; see --tissue-class.")
-        return classes[1]
-    return paths

@@ -80,6 +80,27 @@ def only_file(subject: str, paths: Sequence[str]) -> str:
     return paths[0]
 
 
+def order_notices(subjects: Sequence[str], paths: list[str], sorted_here: bool) -> list[str]:
+    """Warn where an order is in doubt: the names say otherwise, or can sort in two ways."""
+    notices = []
+    if sorted_here and paths != sorted(paths):
+        names = listing(map(os.path.basename, paths), 3)
+        notices.append(
+            f"Files were matched to rows in numerical, not alphabetical, order: {names}."
+        )
+    try:
+        found = match_ids(subjects, paths)
+    except InputError:
+        return notices
+    pairs = zip(subjects, paths, strict=False)
+    if crossed := [f"{s} with {os.path.basename(p)}" for s, p in pairs if found.get(s, p) != p]:
+        notices.append(
+            "Matching by order contradicts the IDs in the file names. It pairs "
+            f"{listing(crossed, 3)}."
+        )
+    return notices
+
+
 def _inside(inner: _Mention, outer: _Mention) -> bool:
     return inner != outer and outer.start <= inner.start and inner.stop <= outer.stop
 

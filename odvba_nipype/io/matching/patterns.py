@@ -8,6 +8,7 @@ from pathlib import Path
 
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.images.headers import image_parts
+from odvba_nipype.io.matching.hemispheres import without_right
 from odvba_nipype.io.matching.ids import IdIndex, id_key, only_file
 from odvba_nipype.io.tables.select import natural_key
 from odvba_nipype.io.tables.table import ID_COLUMNS, Table, fold
@@ -32,6 +33,16 @@ def anchor(pattern: str, *folders: str | Path) -> str:
     return found[most] if most else pattern
 
 
+def split_frame(path: str) -> tuple[str, str]:
+    """A name, and the ending that picks one of its maps.
+
+    >>> split_frame("sub-01.dscalar.nii,2"), split_frame("sub-01.nii")
+    (('sub-01.dscalar.nii', ',2'), ('sub-01.nii', ''))
+    """
+    found = re.fullmatch(r"(.+)(,[1-9]\d*)", path)
+    return (found[1], found[2]) if found else (path, "")
+
+
 def has_fields(pattern: str) -> bool:
     """Whether a pattern names columns."""
     return bool(_FIELD.search(_split(pattern)[1]))
@@ -39,6 +50,9 @@ def has_fields(pattern: str) -> bool:
 
 def list_files(pattern: str) -> list[str]:
     """The files that match, with any text for a field, and with numbers in natural order."""
+    pattern, frame = split_frame(pattern)
+    if frame:
+        return [path + frame for path in list_files(pattern)]
     folder, rest = _split(pattern)
     if not rest:
         return [str(folder)] if folder.is_file() else []
@@ -85,7 +99,7 @@ def fill_pattern(
             loose = _regex(tokens, values, id_fields)
             paths = [path for path in near if loose.fullmatch(names[path])]
         who = subject or f"row {table.lines[row]}"
-        found.append((only_file(who, paths), True) if paths else (literal, False))
+        found.append((only_file(who, without_right(paths)), True) if paths else (literal, False))
     return found
 
 

@@ -52,6 +52,8 @@ def decode(content: bytes, path: str | Path, encoding: str | None = None) -> tup
     if declared is None and content.count(0) > len(content) / 8:
         declared = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
     notices = []
+    if encoding and declared != encoding and not encoding.lower().startswith("utf"):
+        notices.append(f"--encoding had no effect: {Path(path).name} says that it is {declared}.")
     try:
         text = content.decode(declared or "utf-8")
     except LookupError:

@@ -29,6 +29,11 @@ def parse_number(text: str, decimal: str = ".") -> float | None:
     return value if math.isfinite(value) else None
 
 
+def plain_number(text: str) -> float | None:
+    """The number in ``text`` when no column says which decimal mark it has."""
+    return parse_number(text, "," if "," in text else ".")
+
+
 def marks_of(text: str) -> set[str]:
     """The decimal marks under which ``text`` is a number."""
     return {mark for mark in ".," if parse_number(text, mark) is not None}

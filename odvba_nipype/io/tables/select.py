@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from odvba_nipype.errors import InputError
-from odvba_nipype.io.tables.numbers import parse_number
+from odvba_nipype.io.tables.numbers import parse_number, plain_number
 from odvba_nipype.io.tables.table import Table, fold, listing, means_missing
 
 _CONDITION = re.compile(r"\s*(.+?)\s*(<=|>=|!=|==|=|<|>)\s*(.*?)\s*")
@@ -25,7 +25,7 @@ def level_key(cell: str) -> str | float:
     >>> level_key("Patient") == level_key("patient"), level_key("1.0") == level_key("1")
     (True, True)
     """
-    number = parse_number(cell, "," if "," in cell else ".")
+    number = plain_number(cell)
     return fold(cell) if number is None else number
 
 

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -14,7 +13,8 @@ import numpy as np
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.tables import cells as tables_cells
 from odvba_nipype.io.tables.cells import Line
-from odvba_nipype.io.tables.numbers import evident_marks, marks_of, parse_number
+from odvba_nipype.io.tables.header import header_index, looks_like_data
+from odvba_nipype.io.tables.numbers import evident_marks, marks_of, parse_number, plain_number
 
 ID_COLUMNS = (
     *("participant_id", "subject_id", "participant", "subject", "subj_id", "sub_id", "subj"),
@@ -117,6 +117,29 @@ class Table:
         rows, lines = tuple(self.rows[i] for i in index), tuple(self.lines[i] for i in index)
         return replace(self, rows=rows, lines=lines)
 
+    def without_codes(self, codes: Iterable[object], keep: Iterable[str] = ()) -> "Table":
+        """Mark cells as missing: ``-999`` finds ``-999.0`` and ``-999,00`` too.
+
+        In the column of IDs and in those of ``keep``, a number is somebody's name and stays.
+        """
+        texts = {fold(tables_cells.cell_text(code)) for code in codes}
+        if not texts:
+            return self
+        numbers = {plain_number(text) for text in texts} - {None}
+        ids = set(map(_name_key, (*ID_COLUMNS, *keep)))
+        columns = []
+        for name, cells in zip(self.names, zip(*self.rows, strict=True), strict=True):
+            found = {c for c in set(cells) if fold(c) in texts or plain_number(c) in numbers}
+            if _name_key(name) in ids:
+                found = {cell for cell in found if not cell.isdecimal()}
+            columns.append(["" if cell in found else cell for cell in cells])
+        return replace(self, rows=tuple(zip(*columns, strict=True)))
+
+    def with_column(self, name: str, cells: Sequence[str]) -> "Table":
+        """The table with one more column."""
+        rows = tuple((*row, cell) for row, cell in zip(self.rows, cells, strict=True))
+        return replace(self, names=(*self.names, name), rows=rows)
+
     def has_numbers(self, name: str) -> bool:
         """Whether any cell of a column is a number."""
         return any(marks_of(cell) for cell in set(self.column(name)))
@@ -176,35 +199,38 @@ def read_table(
         What else means "missing", besides an empty cell, ``n/a`` and the like.
     """
     wanted = {_name_key(name) for name in (*expected, *ID_COLUMNS, "image")}
-    content = tables_cells.read_bytes(path)
+    content, name = tables_cells.read_bytes(path), Path(path).name
     if tables_cells.is_workbook(content):
         lines, notices = _pick_sheet(tables_cells.read_sheets(content, path), sheet, wanted, path)
-        delimiter = ""
+        delimiter, unused = "", encoding and f"--encoding had no effect: {name} is a workbook."
     else:
         text, notices = tables_cells.decode(content, path, encoding)
         lines, delimiter = tables_cells.split_text(text, path)
-    start = _header_index(lines, wanted) if lines else 0
+        unused = sheet and f"--sheet had no effect: {name} is text, not a workbook."
+    notices += [unused] if unused else []
+    start = header_index(lines, lambda line: _hits(line, wanted)) if lines else 0
     body = [line for line in lines[start + 1 :] if not _is_comment(line)]
     if not body:
         raise InputError(f"{path} needs a header row and a row for each subject, but has no rows.")
     names = tuple(lines[start].cells)
     cells = [_fit(line, len(names), delimiter, path) for line in body]
-    extra = frozenset(fold(str(value)) for value in missing_values)
-    columns = [_blank_missing(column, extra) for column in zip(*cells, strict=True)]
+    columns = [_blank_missing(column) for column in zip(*cells, strict=True)]
+    if looks_like_data(_blank_missing(names), columns) and not _names_columns(lines[start]):
+        raise InputError(
+            f"{path} has no header row: row {lines[start].number} ({listing(names, 4)}) holds "
+            "values. Add a first row that names the columns, such as 'participant_id' and 'group'."
+        )
     rows, numbers = tuple(zip(*columns, strict=True)), tuple(line.number for line in body)
-    return Table(str(path), names, rows, numbers, delimiter, tuple(notices))
+    table = Table(str(path), names, rows, numbers, delimiter, tuple(notices))
+    return table.without_codes(missing_values)
 
 
 def _hits(line: Line, wanted: set[str]) -> int:
     return len(wanted.intersection(map(_name_key, line.cells)))
 
 
-def _header_index(lines: list[Line], wanted: set[str]) -> int:
-    """The early row that names the most expected columns, or else the first that is mostly full."""
-    filled = [sum(map(bool, line.cells)) for line in lines]
-    usual = Counter(filled).most_common(1)[0][0]
-    early = range(min(len(lines), 50))
-    return max(early, key=lambda i: (_hits(lines[i], wanted), 2 * filled[i] > usual))
+def _names_columns(line: Line) -> bool:
+    return _hits(line, set(map(_name_key, (*ID_COLUMNS, *IMAGE_COLUMNS)))) > 0
 
 
 def _is_comment(line: Line) -> bool:
@@ -227,9 +253,9 @@ def _fit(line: Line, width: int, delimiter: str, path: str | Path) -> list[str]:
     return (line.cells + [""] * width)[:width]
 
 
-def _blank_missing(cells: Sequence[str], extra: frozenset[str] = frozenset()) -> list[str]:
+def _blank_missing(cells: Sequence[str]) -> list[str]:
     # Beside "+", a dash is a result (amyloid +/-).
-    missing = _MISSING.union(extra, () if "+" in cells else _DASHES)
+    missing = _MISSING.union(() if "+" in cells else _DASHES)
     return ["" if cell.casefold() in missing else cell for cell in cells]
 
 
