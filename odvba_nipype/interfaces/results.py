@@ -1,6 +1,7 @@
 """Stages that write a results folder."""
 
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -14,6 +15,7 @@ from odvba_nipype.io.results.findings import write_findings
 from odvba_nipype.io.results.folder import Results, load_results, publishing
 from odvba_nipype.io.results.index import INDEX
 from odvba_nipype.io.results.maps import add_extras, write_maps
+from odvba_nipype.io.results.ownership import shared_folder_error
 from odvba_nipype.io.results.swap import is_current
 from odvba_nipype.io.store import load_json
 
@@ -65,7 +67,7 @@ class Publisher(Stage):
         out_dir, source = self.inputs.out_dir or folder / "results", self.inputs.source()
         # Untouched files keep their times, and so the nodes downstream stay cached.
         if not is_current(out_dir, source):
-            with publishing(out_dir, self.analysis, source) as staged:
+            with publishing(out_dir, self.analysis, source, folder) as staged:
                 self._fill(staged)
                 staged.parameters.update(self.inputs.parameters or {}, report=self.inputs.report)
                 if self.inputs.report:
@@ -77,6 +79,18 @@ class Publisher(Stage):
         if results.index["report"]:
             outputs["report_file"] = str(results.path(results.index["report"]))
         return {**outputs, **self._published(results)}
+
+
+def check_out_dirs(nodes: Iterable[Any]) -> None:
+    """Raise InputError if two of the nodes of an expanded graph would publish to one folder."""
+    taken: dict[Path, str] = {}
+    for node in nodes:
+        if isinstance(node.interface, Publisher) and isinstance(node.inputs.out_dir, str):
+            out_dir = Path(node.inputs.out_dir).resolve()
+            name = " ".join([node.fullname, *(node.parameterization or ())])
+            if out_dir in taken:
+                raise shared_folder_error(out_dir, taken[out_dir], name)
+            taken[out_dir] = name
 
 
 class _WriteResultsInputSpec(PublisherInputSpec, ThresholdInputSpec):

@@ -139,13 +139,16 @@ class Results:
 
 
 @contextmanager
-def publishing(folder: PathLike, analysis: str, source: str | None = None) -> Iterator[Results]:
+def publishing(
+    folder: PathLike, analysis: str, source: str | None = None, node: Path | None = None
+) -> Iterator[Results]:
     """Yield empty results to fill; on leaving the block they replace those in ``folder``.
 
     After an error, or a kill, the earlier results stand. ``source`` is a key for
-    :func:`~odvba_nipype.io.results.swap.is_current`.
+    :func:`~odvba_nipype.io.results.swap.is_current`, and ``node`` the working folder of the node
+    that publishes, if any.
     """
-    with staging(Path(folder), source) as stage:
+    with staging(Path(folder), source, node) as stage:
         software = {"odvba_nipype": __version__, **{name: version(name) for name in _LIBRARIES}}
         index = {"format_version": FORMAT_VERSION, "analysis": analysis, "software": software}
         index.update(summary=[], warnings=[], subjects=[], parameters={}, contrasts=[], report=None)

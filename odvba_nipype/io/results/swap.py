@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.results.index import INDEX, MASK, REPORT, is_plain_name, read_index
+from odvba_nipype.io.results.ownership import are_rivals, shared_folder_error
 from odvba_nipype.io.store import PathLike, load_json, save_json
 
 _STATE = ".odvba"
@@ -108,33 +109,49 @@ def check_out_dir(folder: PathLike) -> None:
 
 def _flush(path: Path) -> None:
     """A full network disk may only show here, and a rename may reach the disk before the data."""
-    with open(path, "rb") as file:
+    with open(path, "r+b" if os.access(path, os.W_OK) else "rb") as file:  # Windows needs "+"
         os.fsync(file.fileno())
 
 
-def _swap(folder: Path, source: str | None) -> None:
+def _set_aside(path: Path, target: Path) -> None:
+    try:
+        path.replace(target)
+    except PermissionError as error:
+        raise InputError(
+            f"{path} cannot be replaced ({error.strerror}). On Windows, close the program that "
+            "has it open; or choose another folder. The earlier results stand."
+        ) from error
+
+
+def _swap(folder: Path, source: str | None, node: Path | None) -> None:
     new, old = folder / _STATE / "new", folder / _STATE / "old"
     names = [*read_index(new)["files"], INDEX]
     earlier = _earlier_files(folder, names)
     for name in names:
         _flush(new / name)
     stamps = {name: _stamp(new / name) for name in names}
-    save_json(new / ".receipt", {"source": source, "stamps": stamps})
+    save_json(new / ".receipt", {"source": source, "node": node, "stamps": stamps})
     old.mkdir()
     for name in earlier:
-        (folder / name).replace(old / name)
+        _set_aside(folder / name, old / name)
     for name in names:
         (new / name).replace(folder / name)
     (new / ".receipt").replace(folder / _STATE / "receipt.json")
 
 
 @contextmanager
-def staging(folder: Path, source: str | None = None) -> Iterator[Path]:
-    """Lock ``folder`` and yield an empty one, whose files replace the results if all goes well."""
+def staging(folder: Path, source: str | None = None, node: Path | None = None) -> Iterator[Path]:
+    """Lock ``folder`` and yield an empty one, whose files replace the results if all goes well.
+
+    ``node`` is the working folder of the Nipype node that publishes.
+    """
     with _locked(folder):
+        earlier = _receipt(folder).get("node")
+        if node and earlier and (folder / INDEX).exists() and are_rivals(Path(earlier), node):
+            raise shared_folder_error(folder, earlier, str(node))
         try:
             (folder / _STATE / "new").mkdir()
             yield folder / _STATE / "new"
-            _swap(folder, source)
+            _swap(folder, source, node)
         finally:
             _tidy(folder)
