@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
-from odvba_nipype.core.design.model import Design
-from odvba_nipype.core.design.relabel import Relabeller
+from odvba_nipype.core.design.model import Design, check_shape
+from odvba_nipype.core.design.relabel import Relabeller, units_of
 from odvba_nipype.errors import InputError
 
 MIN_GROUP_SIZE = 3
@@ -15,9 +16,94 @@ MIN_GROUP_SIZE = 3
 _TOLERANCE = 1e-5
 
 
+class HasVoxels(Protocol):
+    """Any domain."""
+
+    @property
+    def n_voxels(self) -> int:
+        """The number of its elements."""
+
+
 def check_design(design: Design) -> None:
     """Raise :class:`InputError` if a design is too small, constant or collinear."""
+    _check_rows(design)
     _check_sizes(design)
+    if design.general:
+        _check_linear(design)
+    else:
+        _check_variable(design)
+    if design.whole_blocks and Relabeller(design).n_distinct == 1:
+        raise InputError(
+            "Only blocks of one size can be exchanged whole, and none of these differ in "
+            f"'{design.variable}'. Keep the same number of subjects from each block."
+        )
+
+
+def check_data(data: np.ndarray, design: Design, domain: HasVoxels | None = None) -> None:
+    """Raise :class:`InputError` unless ``data`` can be analysed with this design and domain.
+
+    It must be a finite matrix of voxels x subjects, and the design must have an estimable effect.
+    Unlike :func:`check_design`, this accepts the smallest groups.
+    """
+    check_shape(data, design)
+    if domain is not None and len(data) != domain.n_voxels:
+        raise InputError(
+            f"The data have {len(data):,} rows and the mask has {domain.n_voxels:,} voxels. Give "
+            "one row for each voxel of the mask, and one column for each subject."
+        )
+    step = max(1, 2**20 // data.shape[1])
+    for start in range(0, len(data), step):
+        if not (finite := np.isfinite(data[start : start + step])).all():
+            voxel, row = np.argwhere(~finite)[0]
+            raise InputError(
+                f"The data are NaN or infinite at voxel {start + voxel} of subject "
+                f"'{design.subjects[row]}'. Leave such voxels out of the mask."
+            )
+    _check_rows(design)
+    (_check_linear if design.general else _check_variable)(design)
+
+
+def _check_rows(design: Design) -> None:
+    n = len(design.subjects)
+    for name in ("values", "covariates", "tested", "blocks", "persons"):
+        if (column := getattr(design, name)) is None:
+            continue
+        if len(column) != n:
+            raise InputError(f"The design has {n} subjects, but {len(column)} rows of {name}.")
+        if column.dtype.kind == "f" and not np.isfinite(column).all():
+            raise InputError(f"The design's {name} hold NaN or infinite values.")
+
+
+def _check_linear(design: Design) -> None:
+    """Nuisance that persons or blocks absorb is harmless; a tested column that they do is not."""
+    columns, names = _covariates(design)
+    if design.degrees_of_freedom < 1:
+        raise InputError(
+            f"{len(design.subjects)} {design.unit} are too few to test '{design.variable}' after "
+            f"adjusting for {', '.join(names) or 'the rest of the model'}. Adjust for less."
+        )
+    columns = np.column_stack([columns, design.tested_columns])
+    names += design.tested_names
+    # Centring keeps a column far from zero, such as a year, from passing for the intercept.
+    constant = np.ptp(columns, axis=0) == 0
+    shift = columns.mean(axis=0) * ~constant * columns[:, constant].any()
+    order = np.argsort(~constant, kind="stable")
+    check_independent((columns - shift)[:, order], [names[i] for i in order])
+    tested = _unit_columns((columns - shift * (not design.flips_signs))[:, -design.n_tested :])
+    if np.linalg.svd(design.residualize(tested.T), compute_uv=False).min() <= _TOLERANCE:
+        who = "person" if design.within else "block"
+        raise InputError(
+            f"'{design.variable}' ({', '.join(design.tested_names)}) cannot be tested: each "
+            f"{who}'s mean is adjusted for, and it does not vary enough within them."
+        )
+    persons = design.persons
+    if persons is not None and len({*zip(persons, units_of(design), strict=True)}) > len(
+        {*persons}
+    ):
+        raise InputError("All the scans of a person must be in the same block. Check --blocks.")
+
+
+def _check_variable(design: Design) -> None:
     columns, names = _covariates(design)
     if design.degrees_of_freedom < 1:
         raise InputError(
@@ -33,12 +119,7 @@ def check_design(design: Design) -> None:
                 f"Column '{name}' is constant: it has the same value for every subject in the "
                 "analysis. Leave it out, or check which rows are selected."
             )
-    check_independent(_centre(columns, design), names, _within_blocks(design))
-    if design.whole_blocks and Relabeller(design).n_distinct == 1:
-        raise InputError(
-            "Only blocks of one size can be exchanged whole, and none of these differ in "
-            f"'{design.variable}'. Keep the same number of subjects from each block."
-        )
+    check_independent(_centre(columns, design), names, design.adjusts_for_blocks)
 
 
 def check_independent(columns: np.ndarray, names: Sequence[str], blocks: bool = False) -> None:
@@ -77,7 +158,8 @@ def independent_columns(columns: np.ndarray) -> list[int]:
 def drop_redundant_covariates(design: Design) -> Design:
     """The same model without covariates that add nothing, such as a site absent from a fold."""
     columns, _ = _covariates(design)
-    return _keep_covariates(design, independent_columns(_centre(columns, design)))
+    kept = independent_columns(columns if design.general else _centre(columns, design))
+    return _keep_covariates(design, kept)
 
 
 def with_blocks(design: Design, blocks: np.ndarray, mode: str = "auto") -> Design:
@@ -91,7 +173,7 @@ def with_blocks(design: Design, blocks: np.ndarray, mode: str = "auto") -> Desig
     _, first, codes = np.unique(blocks, return_index=True, return_inverse=True)
     if len(first) == 1:
         return design
-    uniform = np.array_equal(design.values, design.values[first][codes])
+    uniform = np.array_equal(design.tested_columns, design.tested_columns[first][codes])
     whole = mode == "whole" or (mode == "auto" and uniform)
     if whole and len(first) < 2 * MIN_GROUP_SIZE:
         raise InputError(
@@ -100,6 +182,8 @@ def with_blocks(design: Design, blocks: np.ndarray, mode: str = "auto") -> Desig
             "FEAT's design.grp), leave out --blocks."
         )
     blocked = replace(design, blocks=codes, whole_blocks=whole)
+    if design.general:
+        return blocked
     # A site named both as the blocks and as a covariate is adjusted for once, by the blocks.
     columns, _ = _covariates(design)
     absorbed = _centre(columns, design).any(axis=0) & ~_centre(columns, blocked).any(axis=0)
@@ -115,10 +199,10 @@ def _check_sizes(design: Design) -> None:
                     f"subject{'' if size == 1 else 's'}; each group needs at least "
                     f"{MIN_GROUP_SIZE}."
                 )
-    elif len(design.subjects) < MIN_GROUP_SIZE:
+    elif design.n_people < MIN_GROUP_SIZE:
         unit = "pairs" if design.kind == "paired" else "subjects"
         raise InputError(
-            f"The analysis needs at least {MIN_GROUP_SIZE} {unit}, and has {len(design.subjects)}."
+            f"The analysis needs at least {MIN_GROUP_SIZE} {unit}, and has {design.n_people}."
         )
 
 
@@ -137,14 +221,10 @@ def _keep_covariates(design: Design, kept: list[int]) -> Design:
     )
 
 
-def _within_blocks(design: Design) -> bool:
-    return design.blocks is not None and not design.whole_blocks and not design.flips_signs
-
-
 def _centre(columns: np.ndarray, design: Design) -> np.ndarray:
     """Remove the mean, or each block's own. A column with nothing left becomes exactly zero."""
     centred = columns - columns.mean(axis=0)
-    if _within_blocks(design):
+    if design.adjusts_for_blocks:
         for block in np.unique(np.asarray(design.blocks)):
             centred[design.blocks == block] -= centred[design.blocks == block].mean(axis=0)
     left = np.linalg.norm(centred, axis=0) > 1e-12 * np.linalg.norm(columns, axis=0)

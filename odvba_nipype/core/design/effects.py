@@ -35,8 +35,8 @@ def t_values(rows: np.ndarray, design: Design) -> np.ndarray:
 
 
 def effect_measure(design: Design) -> str:
-    """``r`` for a continuous variable, else ``d``."""
-    return "r" if design.kind == "continuous" else "d"
+    """``d``, ``r`` or ``eta2``: the design's ``effect_measure``."""
+    return design.effect_measure
 
 
 def effect_sizes(data: np.ndarray, design: Design) -> np.ndarray:

@@ -1,124 +1,242 @@
 """Who is compared with whom, and what is adjusted for."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
-Kind = Literal["groups", "continuous", "one_sample", "paired"]
+from odvba_nipype.core.design.missing import patterns, restricted, select_rows
+from odvba_nipype.core.design.terms import Kind as Kind
+from odvba_nipype.core.design.terms import Variances
+from odvba_nipype.core.design.words import Words
+from odvba_nipype.errors import InputError
+
+# The keys of a stored design, by how each is read. Only the first three are in every record.
+_RECORD: dict[str, Any] = {
+    "subjects": tuple,
+    "kind": str,
+    "values": lambda stored: np.array(stored, float),
+    "variable": str,
+    "levels": tuple,
+    "covariates": lambda stored: np.array(stored, float),
+    "covariate_names": tuple,
+    "blocks": lambda stored: np.array(stored, int),
+    "whole_blocks": bool,
+    "tested": lambda stored: np.array(stored, float),
+    "tested_names": tuple,
+    "name": dict,
+    "title": dict,
+    "hypothesis": str,
+    "formula": str,
+    "plot": dict,
+    "persons": lambda stored: np.array(stored, int),
+    "within": bool,
+    "variances": str,
+}
+_PER_ROW = ("values", "covariates", "blocks", "tested", "persons")
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
-    """The model of one analysis, with one entry per column of the data matrix.
+class Design(Words):
+    """One tested hypothesis, with one row per column of the data matrix.
 
-    Attributes
-    ----------
-    subjects
-        Identifiers. In a paired design they name the pairs, and the data hold A minus B.
-    values
-        For ``groups``, each subject's index into ``levels``; for ``continuous``, the variable;
-        ones for ``one_sample`` and ``paired``.
-    levels
-        Names of the groups or paired conditions. The positive direction is first > second.
-    covariates
-        Subjects x columns, with categories already coded as indicators, and no intercept.
-    blocks
-        Each subject's exchangeability block, as an integer code.
-    whole_blocks
-        Whether blocks are exchanged as units (families) or subjects within them (sites).
+    Its fields are described in :class:`~odvba_nipype.core.design.terms.Terms`.
     """
-
-    subjects: tuple[str, ...]
-    kind: Kind
-    values: np.ndarray
-    variable: str = "group"
-    levels: tuple[str, ...] = ()
-    covariates: np.ndarray | None = None
-    covariate_names: tuple[str, ...] = ()
-    blocks: np.ndarray | None = None
-    whole_blocks: bool = False
 
     @classmethod
     def of(cls, values: np.ndarray, covariates: np.ndarray | None = None) -> "Design":
         """An anonymous design: two groups (True > False) from booleans, else continuous."""
         values = np.asarray(values)
+        if values.ndim != 1:
+            raise InputError(f"Give one value per subject, not an array of shape {values.shape}.")
         subjects = tuple(str(i + 1) for i in range(len(values)))
         if values.dtype == bool:
             design = cls(subjects, "groups", (~values).astype(float), levels=("A", "B"))
         else:
-            design = cls(subjects, "continuous", values.astype(float), variable="variable")
+            numbers = _columns(values, len(values), "values")[:, 0]
+            design = cls(subjects, "continuous", numbers, variable="variable")
         if covariates is None:
             return design
-        columns = np.asarray(covariates, dtype=float).reshape(len(values), -1)
-        names = tuple(f"covariate{i + 1}" for i in range(columns.shape[1]))
+        columns = _columns(covariates, len(values), "covariates")
+        names = _names(None, columns, "covariate")
         return replace(design, covariates=columns, covariate_names=names)
 
-    @property
-    def flips_signs(self) -> bool:
-        """Whether the null hypothesis is about a mean, and is tested by flipping signs."""
-        return self.kind in ("one_sample", "paired")
+    @classmethod
+    def linear(
+        cls,
+        subjects: Sequence[str],
+        tested: np.ndarray,
+        nuisance: np.ndarray | None,
+        *,
+        tested_names: Sequence[str] | None = None,
+        nuisance_names: Sequence[str] | None = None,
+        name: Mapping[str, str] | None = None,
+        title: Mapping[str, str] | None = None,
+        hypothesis: str | None = None,
+        persons: np.ndarray | None = None,
+        within: bool = False,
+        blocks: np.ndarray | None = None,
+        whole_blocks: bool = False,
+        variable: str | None = None,
+        formula: str | None = None,
+        plot: Mapping[str, Any] | None = None,
+        variances: Variances = "equal",
+    ) -> "Design":
+        """The hypothesis that the ``tested`` columns add nothing to the ``nuisance`` columns.
 
-    @cached_property
-    def nuisance_basis(self) -> np.ndarray:
-        """An orthonormal basis of everything that is adjusted for, subjects x rank.
+        Parameters
+        ----------
+        tested, nuisance
+            Rows x columns. One tested column gives a t test, and several an F test. The nuisance
+            is used as given, so it includes the intercept unless a mean is tested.
+        name, title
+            The contrast's name for files and its title, by direction.
+        hypothesis
+            A sentence that says what is tested.
+        persons, within
+            Each row's person, and whether to adjust for each person's mean as well.
+        variable
+            The tested term. By default, the names of its columns.
+        plot
+            What to draw the data against: ``x`` and ``by``, each with a ``name`` and one of
+            ``values`` per row, and ``person``.
 
-        It spans the centred covariates and, unless a mean is tested, the intercept: one per block
-        where subjects are exchanged within blocks.
+        Examples
+        --------
+        >>> groups = np.eye(3)[[0, 0, 0, 1, 1, 1, 2, 2, 2]]
+        >>> design = Design.linear("abcdefghi", groups[:, 1:], np.ones(9))
+        >>> design.directions, design.n_tested, design.degrees_of_freedom
+        (('any',), 2, 6)
         """
-        n = len(self.subjects)
-        columns = [np.zeros((n, 1))]
-        if not self.flips_signs:
-            columns.append(np.ones((n, 1)))
-            if self.blocks is not None and not self.whole_blocks:
-                columns.append((self.blocks[:, None] == np.unique(self.blocks)).astype(float))
-        if self.covariates is not None:
-            columns.append(self.covariates - self.covariates.mean(axis=0))
-        matrix = np.hstack(columns)
-        lengths = np.linalg.norm(matrix, axis=0)
-        basis, singular, _ = np.linalg.svd(matrix / np.where(lengths > 0, lengths, 1), False)
-        return basis[:, singular > 1e-9]
+        n = len(subjects)
+        tested = _columns(tested, n, "tested columns")
+        nuisance = np.empty((n, 0)) if nuisance is None else _columns(nuisance, n, "nuisance")
+        if not tested.size:
+            raise InputError("A design needs at least one tested column.")
+        if within and persons is None:
+            raise InputError("A within-person term needs each row's person.")
+        names = _names(tested_names, tested, "tested")
+        return cls(
+            tuple(subjects),
+            "linear",
+            tested[:, 0].copy(),
+            variable or ", ".join(names),
+            covariates=nuisance if nuisance.size else None,
+            covariate_names=_names(nuisance_names, nuisance, "nuisance"),
+            blocks=_codes(blocks, n, "blocks"),
+            whole_blocks=whole_blocks,
+            tested=tested,
+            tested_names=names,
+            name=name,
+            title=title,
+            hypothesis=hypothesis,
+            formula=formula,
+            plot=plot,
+            persons=_codes(persons, n, "persons"),
+            within=within,
+            variances=variances,
+        )
 
-    @property
-    def degrees_of_freedom(self) -> int:
-        """Residual degrees of freedom of the full model."""
-        return len(self.subjects) - self.nuisance_basis.shape[1] - 1
+    def record(self) -> dict[str, Any]:
+        """The design as plain values for JSON, without ``missing``, which can be large."""
+        values = {key: getattr(self, key) for key in _RECORD}
+        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in values.items()}
 
-    @property
-    def regressor(self) -> np.ndarray:
-        """The tested column, adjusted. Its coefficient is A minus B, the slope, or the mean."""
-        column = self.values == 0 if self.kind == "groups" else self.values
-        return self.residualize(column.astype(float))
-
-    def residualize(self, rows: np.ndarray) -> np.ndarray:
-        """Remove the nuisance from ``rows``, whose last axis is subjects. Returns float64."""
-        basis = self.nuisance_basis
-        return rows - (rows @ basis) @ basis.T
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Design":
+        """Read a :meth:`record` of any release. Keys that are not a design's are ignored."""
+        stored = {key: record[key] for key in _RECORD if record.get(key) is not None}
+        return cls(**{key: _RECORD[key](value) for key, value in stored.items()})
 
     def subset(self, index: np.ndarray) -> "Design":
         """The design of the subjects at the integer positions ``index``."""
+        columns = {key: getattr(self, key) for key in _PER_ROW}
         return replace(
             self,
             subjects=tuple(self.subjects[i] for i in index),
-            values=self.values[index],
-            covariates=None if self.covariates is None else self.covariates[index],
-            blocks=None if self.blocks is None else self.blocks[index],
+            missing=select_rows(self.missing, index),
+            plot=None,
+            **{key: column[index] for key, column in columns.items() if column is not None},
         )
+
+    def as_groups(self, codes: np.ndarray, levels: Sequence[str]) -> "Design":
+        """The same subjects and covariates, divided into groups by indices into ``levels``."""
+        return replace(self, kind="groups", values=np.asarray(codes, float), levels=tuple(levels))
+
+    def as_paired(self) -> "Design":
+        """The test of differences, first level minus second, with these rows as the pairs."""
+        return replace(self, kind="paired", values=np.ones(len(self.subjects)))
 
 
 def adjust_data(data: np.ndarray, design: Design, out: np.ndarray | None = None) -> np.ndarray:
     """Residualise a voxels x subjects matrix into float32, a slab at a time.
 
-    Voxels that the nuisance explains entirely, constant ones among them, become exactly zero:
-    their rounding error would otherwise pass for signal in any scale-free statistic.
+    Voxels that are constant over subjects, or that the nuisance explains entirely, become exactly
+    zero: their rounding error would otherwise pass for signal in any scale-free statistic. A voxel
+    that some subjects lack is adjusted among the others, and is zero in those.
     """
+    check_shape(data, design)
+    if out is not None and out.shape != data.shape:
+        raise InputError(f"The data have the shape {data.shape}, and out has {out.shape}.")
     adjusted = np.empty(data.shape, np.float32) if out is None else out
+    complete = np.ones(len(data), bool)
+    for voxels, present in patterns(design.missing, data.shape[1]):
+        basis = restricted(design.nuisance_basis, present)[present]
+        rows = np.zeros((len(voxels), data.shape[1]), np.float32)
+        rows[:, present] = _residuals(data[voxels][:, present], basis)
+        adjusted[voxels], complete[voxels] = rows, False
     step = max(1, 2**18 // data.shape[1])
     for start in range(0, len(data), step):
-        slab = np.asarray(data[start : start + step], dtype=float)
-        residual = design.residualize(slab)
-        energy = np.einsum("ij,ij->i", residual, residual)
-        residual[energy <= 1e-13 * np.einsum("ij,ij->i", slab, slab)] = 0
-        adjusted[start : start + step] = residual
+        slab = slice(start, start + step)
+        residual = _residuals(data[slab], design.nuisance_basis)
+        np.copyto(adjusted[slab], residual, where=complete[slab, None])
     return adjusted
+
+
+def check_shape(data: np.ndarray, design: Design) -> None:
+    """Raise :class:`InputError` unless ``data`` is a matrix with a column for each subject."""
+    n = len(design.subjects)
+    if np.ndim(data) != 2 or data.shape[1] != n or data.dtype.kind not in "biuf":
+        raise InputError(
+            f"The data must be numbers, voxels x subjects, and the design has {n} subjects; but "
+            f"their shape is {np.shape(data)}."
+        )
+    if design.missing is not None and design.missing[:, 0].max(initial=-1) >= len(data):
+        raise InputError(f"The design lists missing voxels beyond the {len(data)} of the data.")
+
+
+def _residuals(rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    rows = np.asarray(rows, dtype=float)
+    total = np.einsum("ij,ij->i", rows, rows)
+    if not np.isfinite(total).all():
+        raise InputError("The data hold NaN or infinite values. Leave those voxels out.")
+    residual = rows - (rows @ basis) @ basis.T
+    variation = total - rows.sum(axis=1) ** 2 / max(1, rows.shape[1])
+    residual[np.minimum(np.einsum("ij,ij->i", residual, residual), variation) <= 1e-13 * total] = 0
+    return np.asarray(residual)
+
+
+def _columns(values: np.ndarray, n: int, what: str) -> np.ndarray:
+    columns = np.array(values, dtype=float)
+    if columns.ndim not in (1, 2) or len(columns) != n:
+        raise InputError(f"The {what} need a row for each of {n} subjects, not {columns.shape}.")
+    if not np.isfinite(columns).all():
+        raise InputError(f"The {what} hold NaN or infinite values. Leave those subjects out.")
+    return columns[:, None] if columns.ndim == 1 else columns
+
+
+def _names(names: Sequence[str] | None, columns: np.ndarray, stem: str) -> tuple[str, ...]:
+    if names is None:
+        return tuple(f"{stem}{i + 1}" for i in range(columns.shape[1]))
+    if len(names) != columns.shape[1]:
+        raise InputError(f"There are {len(names)} names for {columns.shape[1]} {stem} columns.")
+    return tuple(names)
+
+
+def _codes(labels: np.ndarray | None, n: int, what: str) -> np.ndarray | None:
+    if labels is None:
+        return None
+    if np.shape(labels) != (n,):
+        raise InputError(f"The {what} need one entry for each of {n} rows, not {np.shape(labels)}.")
+    return np.asarray(np.unique(labels, return_inverse=True)[1])

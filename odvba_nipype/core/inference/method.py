@@ -6,8 +6,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 
-class Relabellings(NamedTuple):
-    """A batch of relabellings; both arrays are batch x subjects, float64.
+class _Pair(NamedTuple):
+    values: np.ndarray
+    regressors: np.ndarray
+
+
+class Relabellings(_Pair):
+    """A batch of relabellings, float64. It unpacks into two arrays of batch x subjects.
 
     Attributes
     ----------
@@ -16,10 +21,20 @@ class Relabellings(NamedTuple):
     regressors
         ``Design.regressor``, shuffled in the same way, made orthogonal to the nuisance again and
         restored to its length. A row is all zero where nothing of it is left.
+    bases
+        For an F test, ``Design.tested_basis`` treated likewise: batch x q x subjects, with
+        orthonormal rows, of which those that nothing is left of are zero. None for a t test.
     """
 
-    values: np.ndarray
-    regressors: np.ndarray
+    bases: np.ndarray | None = None
+
+    def __new__(
+        cls, values: np.ndarray, regressors: np.ndarray, bases: np.ndarray | None = None
+    ) -> "Relabellings":
+        """Keep ``bases`` beside the pair, so that methods which unpack a batch need not know it."""
+        batch = super().__new__(cls, values, regressors)
+        batch.bases = bases
+        return batch
 
 
 #: From one adjusted regressor to the greatest height that TFCE may see, directions x voxels.
