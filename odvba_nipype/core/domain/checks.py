@@ -43,3 +43,16 @@ def check_exponents(extent: float | None, height: float | None) -> None:
     for name, value in (("extent_exponent", extent), ("height_exponent", height)):
         if value is not None and not 0 <= value < np.inf:
             raise InputError(f"{name} must be 0 or more, not {value}.")
+
+
+def check_triangles(vertices: np.ndarray, faces: np.ndarray) -> None:
+    """Refuse arrays that are no mesh."""
+    vertices, faces = np.asarray(vertices), np.asarray(faces)
+    if vertices.shape[1:] != (3,) or not np.isfinite(vertices).all():
+        raise InputError("The vertices of a mesh must be rows of three finite coordinates.")
+    if faces.shape[1:] != (3,) or faces.dtype.kind not in "iu" or not len(faces):
+        raise InputError("The faces of a mesh must be rows of three vertex numbers.")
+    if faces.min() < 0 or faces.max() >= len(vertices):
+        raise InputError(f"The faces of the mesh name vertices outside 0 to {len(vertices) - 1}.")
+    if not np.ptp(vertices, axis=0).any():
+        raise InputError("All vertices of the mesh lie at one point.")

@@ -139,11 +139,7 @@ def z_order(cells: np.ndarray) -> np.ndarray:
 
 @kernel
 def _sweep(balls: Balls, order: np.ndarray, k: int, depth: int) -> tuple[np.ndarray, np.ndarray]:
-    """Level by level, centre a neighbourhood on each voxel that is still covered too seldom.
-
-    Where the ball exceeds ``k`` voxels, the random subset is drawn from its least covered voxels,
-    which reaches the depth with about half the neighbourhoods.
-    """
+    """Level by level, centre a neighbourhood on each voxel that is still covered too seldom."""
     count = np.zeros(len(order), np.int32)
     ball = np.empty(balls.shuffles.shape[1], np.int32)
     members = np.empty(len(order) + k, np.int32)
@@ -153,19 +149,28 @@ def _sweep(balls: Balls, order: np.ndarray, k: int, depth: int) -> tuple[np.ndar
             if count[center] >= level:
                 continue
             n_ball = draw(balls, center, ball)[0]
-            start = end = bounds[-1]
+            start = bounds[-1]
             if start + k > len(members):
                 members = np.concatenate((members, members))
-            members[end] = center
-            end += 1
-            wanted = level - 1
-            while end - start < min(k, n_ball):
-                for voxel in ball[1:n_ball]:
-                    if count[voxel] == wanted and end - start < k:
-                        members[end] = voxel
-                        end += 1
-                wanted += 1
-            for voxel in members[start:end]:
-                count[voxel] += 1
-            bounds.append(end)
+            taken = take_least_covered(ball[:n_ball], count, level, members[start : start + k])
+            bounds.append(start + taken)
     return np.array(bounds), members[: bounds[-1]]
+
+
+@kernel
+def take_least_covered(ball: np.ndarray, count: np.ndarray, level: int, members: np.ndarray) -> int:
+    """Fill ``members`` from a shuffled ball, centre first; count them, and return their number.
+
+    Where the ball is too large, the subset is drawn from its least covered voxels, which reaches
+    the depth with about half the neighbourhoods.
+    """
+    members[0], size, wanted = ball[0], 1, level - 1
+    while size < min(len(members), len(ball)):
+        for voxel in ball[1:]:
+            if count[voxel] == wanted and size < len(members):
+                members[size] = voxel
+                size += 1
+        wanted += 1
+    for voxel in members[:size]:
+        count[voxel] += 1
+    return size

@@ -5,11 +5,12 @@ fraction ``overlap`` is covered already. The paper leaves two cases open. If non
 the step takes the best of those that touch the covered voxels, and if none touches them (at the
 start, and in each separate piece of the mask), the best of all. Ties go to the lowest voxel.
 
-The graph G is never stored. When a voxel becomes covered, the counts of the neighbourhoods that
-hold it are lowered, so a step looks only near its last choice.
+On a grid the graph G is never stored. When a voxel becomes covered, the counts of the
+neighbourhoods that hold it are lowered, so a step looks only near its last choice.
 """
 
 import numpy as np
+from scipy import sparse
 
 from odvba_nipype.core.domain.balls import Balls, draw
 from odvba_nipype.core.kernels.jit import kernel
@@ -80,14 +81,63 @@ def _rank_rows(
     overlap: float,
     best_in_row: np.ndarray,
 ) -> None:
-    """Store each row's best candidate as a key that sorts by tier, gain and then lowest voxel."""
+    """Store each row's best candidate as its key."""
     n_voxels = len(size)
     for row in range(first, last):
         best = 0
         for voxel in range(row_bounds[row], row_bounds[row + 1]):
             gain = uncovered[balls.position[voxel]]
-            if gain > 0:
-                shared = size[voxel] - gain
-                tier = 2 if shared >= overlap * size[voxel] else int(shared > 0)
-                best = max(best, (tier * (k + 1) + gain) * n_voxels + n_voxels - 1 - voxel)
+            best = max(best, _key(voxel, n_voxels, size[voxel], gain, k, overlap))
         best_in_row[row] = best
+
+
+def greedy_choice(neighborhoods: sparse.csr_array, overlap: float) -> np.ndarray:
+    """The rows that the same rule chooses from a stored table of neighbourhoods x elements."""
+    holders = neighborhoods.tocsc()
+    arrays = (neighborhoods.indptr, neighborhoods.indices, holders.indptr, holders.indices)
+    return _choose_stored(*arrays, float(overlap))
+
+
+@kernel
+def _choose_stored(
+    bounds: np.ndarray,
+    members: np.ndarray,
+    holder_bounds: np.ndarray,
+    holders: np.ndarray,
+    overlap: float,
+) -> np.ndarray:
+    """The keys are the leaves of a tournament tree, whose root is the next choice."""
+    size = bounds[1:] - bounds[:-1]
+    n, k, uncovered = len(size), size.max(), size.copy()
+    tree = np.zeros(2 * n, np.int64)
+    covered, stale = np.zeros(len(holder_bounds) - 1, np.bool_), np.ones(n, np.bool_)
+    changed, n_changed = np.arange(n), n
+    chosen = np.empty(n, np.int64)
+    for n_chosen in range(n):
+        for row in changed[:n_changed]:
+            stale[row], node = False, n + row
+            tree[node] = _key(row, n, size[row], uncovered[row], k, overlap)
+            while node > 1:
+                node //= 2
+                tree[node] = max(tree[2 * node], tree[2 * node + 1])
+        if tree[1] == 0:
+            return chosen[:n_chosen]
+        best = chosen[n_chosen] = n - 1 - tree[1] % n
+        n_changed = 0
+        for element in members[bounds[best] : bounds[best + 1]]:
+            if not covered[element]:
+                covered[element] = True
+                for holder in holders[holder_bounds[element] : holder_bounds[element + 1]]:
+                    uncovered[holder] -= 1
+                    if not stale[holder]:
+                        stale[holder], changed[n_changed] = True, holder
+                        n_changed += 1
+    return chosen
+
+
+@kernel
+def _key(number: int, n: int, size: int, gain: int, k: int, overlap: float) -> int:
+    """A key that sorts candidates by tier, gain and then lowest number; 0 if there is no gain."""
+    shared = size - gain
+    tier = 2 if shared >= overlap * size else int(shared > 0)
+    return (tier * (k + 1) + gain) * n + n - 1 - number if gain > 0 else 0

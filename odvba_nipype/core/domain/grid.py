@@ -96,6 +96,10 @@ class Grid:
         """Zeros, since a grid names no hemisphere."""
         return np.zeros(self.n_voxels, np.int8)
 
+    def vertex_numbers(self) -> np.ndarray:
+        """-1 for each voxel, since none is a vertex."""
+        return np.full(self.n_voxels, -1)
+
     def volume(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
         """Put one value per voxel back on the grid, with ``fill`` outside the mask."""
         volume = np.full(self.mask.shape, fill, dtype=values.dtype)

@@ -60,6 +60,9 @@ class Domain(Protocol):
     def sides(self) -> np.ndarray:
         """-1 for each vertex of a left hemisphere, 1 of a right one, and otherwise 0."""
 
+    def vertex_numbers(self) -> np.ndarray:
+        """Each vertex's number in its own hemisphere's files, and -1 for each voxel."""
+
     def adjacency(self) -> tuple[np.ndarray, np.ndarray]:
         """Element ``i`` touches ``indices[indptr[i]:indptr[i + 1]]``; both arrays are int32."""
 

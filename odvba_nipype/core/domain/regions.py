@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from odvba_nipype.core.design.effects import part_means, t_values
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.domain.checks import check_map
-from odvba_nipype.core.domain.protocol import Domain
+from odvba_nipype.core.domain.protocol import Domain, Part
 from odvba_nipype.core.domain.space import talairach
 
 Row = dict[str, Any]
@@ -66,13 +66,14 @@ class Anatomy:
 
 
 def region_columns(grid: Domain) -> tuple[str, ...]:
-    """``REGION_COLUMNS``, with ``vertices`` and ``area_mm2`` for the sizes on a surface."""
+    """``REGION_COLUMNS``, with ``vertices``, ``area_mm2`` and ``peak_vertex`` on a surface."""
     sizes = [name for part in grid.parts for name in _SIZE_COLUMNS[part.dimensions]]
-    return (*REGION_COLUMNS[:2], *sizes, *REGION_COLUMNS[4:])
+    vertex = ["peak_vertex"] if "vertices" in sizes else []
+    return (*REGION_COLUMNS[:2], *sizes, *REGION_COLUMNS[4:], *vertex)
 
 
 def cluster_columns(grid: Domain) -> tuple[str, ...]:
-    """``CLUSTER_COLUMNS``, with ``vertices`` and ``area_mm2`` for the sizes on a surface."""
+    """``CLUSTER_COLUMNS``, with ``vertices``, ``area_mm2`` and ``peak_vertex`` on a surface."""
     return ("cluster", *region_columns(grid))
 
 
@@ -111,6 +112,28 @@ def split_voxels(voxels: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
     """Group voxel numbers by their entry in ``labels``, in order of label."""
     ordered = voxels[np.argsort(labels[voxels], kind="stable")]
     return np.split(ordered, np.flatnonzero(np.diff(labels[ordered])) + 1) if voxels.size else []
+
+
+class _Layout(NamedTuple):
+    """What the rows of a table need of their domain, which is asked only once."""
+
+    columns: tuple[str, ...]
+    parts: list[Part]
+    points: np.ndarray
+    sides: np.ndarray
+    sizes: np.ndarray
+    vertex_numbers: np.ndarray
+
+    def measure(self, voxels: np.ndarray) -> Row:
+        """The count and the size of each kind of element that occurs among ``voxels``."""
+        row: Row = {}
+        for part in self.parts:
+            held = self.sizes[voxels[(voxels >= part.span.start) & (voxels < part.span.stop)]]
+            count, size = _SIZE_COLUMNS[part.dimensions]
+            if len(held):
+                total = len(held) * held[0] if part.weights is None else held.sum().round(2)
+                row[count], row[size] = len(held), float(total)
+        return row
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,12 +180,16 @@ class Finding:
     def _describe(self, parts: list[np.ndarray], whole_regions: bool) -> list[Row]:
         if not parts:
             return []
-        points, sides, sizes = self.grid.coordinates(), self.grid.sides(), self.grid.element_sizes
-        rows = [
-            self._locate(part, points[part], sides[part], whole_regions)
-            | self._measure(part, sizes)
-            for part in parts
-        ]
+        grid = self.grid
+        layout = _Layout(
+            region_columns(grid),
+            grid.parts,
+            grid.coordinates(),
+            grid.sides(),
+            grid.element_sizes,
+            grid.vertex_numbers(),
+        )
+        rows = [self._locate(part, layout, whole_regions) for part in parts]
         if self.data is not None and self.design is not None and self.direction != "any":
             sign = -1 if self.direction == "negative" else 1
             for row, t in zip(
@@ -171,22 +198,9 @@ class Finding:
                 row["t_descriptive"] = round(sign * float(t), 3)
         return rows
 
-    def _measure(self, voxels: np.ndarray, sizes: np.ndarray) -> Row:
-        row: Row = {}
-        for part in self.grid.parts:
-            held = sizes[voxels[(voxels >= part.span.start) & (voxels < part.span.stop)]]
-            count, size = _SIZE_COLUMNS[part.dimensions]
-            row[count] = len(held)
-            if part.weights is None:
-                row[size] = len(held) * float(held.max(initial=0))
-            else:
-                row[size] = round(float(held.sum()), 2)
-        return row
-
-    def _locate(
-        self, voxels: np.ndarray, points: np.ndarray, sides: np.ndarray, whole_region: bool
-    ) -> Row:
-        row: Row = dict.fromkeys(region_columns(self.grid))
+    def _locate(self, voxels: np.ndarray, layout: _Layout, whole_region: bool) -> Row:
+        points, sides = layout.points[voxels], layout.sides[voxels]
+        row: Row = dict.fromkeys(layout.columns) | layout.measure(voxels)
         row["region"] = self.anatomy.region(voxels)
         places = {"center": points.mean(axis=0)}
         if self.anatomy.mni:
@@ -196,12 +210,16 @@ class Finding:
             row["side"] = "L" if sides.mean() < -0.8 else "R" if sides.mean() > 0.8 else "both"
         if whole_region and (named := _SIDE.search(row["region"])):
             row["side"] = named[1][0].upper()
+        peak = None
         if self.p is not None:
-            row["min_p"] = float(self.p[voxels].min())
-            places["peak"] = points[self.p[voxels].argmin()]
+            row["min_p"], peak = float(self.p[voxels].min()), voxels[self.p[voxels].argmin()]
         if self.statistic is not None:
-            row["peak_statistic"] = float(self.statistic[voxels].max())
-            places["peak"] = points[self.statistic[voxels].argmax()]
+            peak = voxels[self.statistic[voxels].argmax()]
+            row["peak_statistic"] = float(self.statistic[peak])
+        if peak is not None:
+            places["peak"] = layout.points[peak]
+            if layout.vertex_numbers[peak] >= 0:
+                row["peak_vertex"] = int(layout.vertex_numbers[peak])
         for place, point in places.items():
             row.update(
                 {f"{place}_{a}": round(float(x), 2) + 0 for a, x in zip("xyz", point, strict=True)}

@@ -1,0 +1,1 @@
+"""The algorithms behind a mesh: geodesic distances, smoothing and covers."""
