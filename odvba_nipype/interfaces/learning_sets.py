@@ -11,11 +11,13 @@ from nipype.interfaces.base import File, TraitedSpec, Undefined, isdefined, trai
 
 from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
+from odvba_nipype.interfaces.parameters import describe, trait
 from odvba_nipype.io.matching.patterns import anchor
 from odvba_nipype.io.store import save_design, save_map
 from odvba_nipype.io.study.matrix import load_study
 from odvba_nipype.io.study.request import REQUEST_FIELDS, StudyRequest
 from odvba_nipype.io.study.resolve import fingerprint, resolve_study
+from odvba_nipype.io.surfaces.meshes import FSAVERAGE5
 
 
 def _plain(value: Any) -> Any:
@@ -91,39 +93,68 @@ class _Labels(_Converted):
         return value if isinstance(value, list) else os.path.abspath(value)
 
 
+class _Meshes(_Converted):
+    info_text = "one or two paths, or fsaverage5"
+
+    def convert(self, value: Any) -> Any:
+        given = value if isinstance(value, list) else [value]
+        return [name if name == FSAVERAGE5 else os.path.abspath(name) for name in given]
+
+
+class _Text(_Converted):
+    info_text = "a label"
+
+    def convert(self, value: Any) -> Any:
+        return str(value)
+
+
 class StudyInputSpec(StageInputSpec):
     """The fields of :class:`~odvba_nipype.io.study.resolve.StudyRequest`."""
 
-    table = _Path("CSV, TSV or xlsx file with a row per image")
-    images = _Pattern("pattern such as gm/{participant_id}.nii.gz, or one 4-D file")
-    in_files = _Paths("3-D images, in nested lists if need be, or one 4-D file")
-    subject_ids = _Values("whose each of the labels is or, with a table, each of the images")
-    labels = _Labels("each image's group or value; or a table, as for `table`")
-    variable = traits.Str(desc="column to test")
-    levels = _Values("groups to compare; the positive direction is first > second")
-    covariates = _Values("columns to adjust for or, with labels, a dict of lists")
-    categorical = _Values("columns whose numbers are codes for categories")
-    blocks = _Converted("column (with labels, list) of exchangeability blocks")
-    block_mode = traits.Enum("auto", "within", "whole", desc="what is exchanged (default: auto)")
-    one_sample = traits.Bool(desc="test whether the mean is zero")
-    paired = _Converted("column (with labels, list) that names the person in a paired design")
-    design_mat = _Path("FSL design matrix")
-    design_con = _Path("FSL t contrasts")
-    design_grp = _Path("FSL exchangeability blocks")
-    contrast = traits.Either(traits.Int, traits.Str, desc="number or name of the FSL contrast")
-    select = _Values("conditions that rows must meet, such as site=A,B or age>=60")
-    drop_missing = traits.Bool(desc="leave out people who lack a value or an image")
-    missing_values = _Values("what else stands for a missing value in the table")
-    match_by_order = traits.Bool(desc="pair files with rows by position, not by ID")
-    id_column = traits.Str(desc="column of IDs, if it has no usual name")
-    image_column = traits.Str(desc="column of images, if it has no usual name")
-    sheet = traits.Str(desc="sheet of a workbook")
-    encoding = traits.Str(desc="encoding of a table that is not Unicode")
-    tissue_class = traits.Int(desc="class to take from SPM's segmentations (default: 1)")
-    mask = _Path("voxels to analyse (default: automatic)")
-    analyze_orientation = traits.Enum(
-        "radiological", "neurological", desc="storage of images that do not record left and right"
-    )
+    table = _Path(describe("table"))
+    images = _Pattern(describe("images"))
+    in_files = _Paths(describe("in_files"))
+    subject_ids = _Values(describe("subject_ids"))
+    labels = _Labels(describe("labels"))
+    variable = trait("variable", usedefault=False)
+    levels = _Values(describe("levels"))
+    covariates = _Values(describe("covariates"))
+    categorical = _Values(describe("categorical"))
+    blocks = _Converted(describe("blocks"))
+    block_mode = trait("block_mode", usedefault=False)
+    one_sample = trait("one_sample", usedefault=False)
+    paired = _Converted(describe("paired"))
+    design_mat = _Path(describe("design_mat"))
+    design_con = _Path(describe("design_con"))
+    design_grp = _Path(describe("design_grp"))
+    contrast = traits.Either(traits.Int, traits.Str, desc=describe("contrast"))
+    select = _Values(describe("select"))
+    drop_missing = trait("drop_missing", usedefault=False)
+    missing_values = _Values(describe("missing_values"))
+    match_by_order = trait("match_by_order", usedefault=False)
+    id_column = trait("id_column", usedefault=False)
+    image_column = trait("image_column", usedefault=False)
+    sheet = trait("sheet", usedefault=False)
+    encoding = trait("encoding", usedefault=False)
+    tissue_class = trait("tissue_class", usedefault=False)
+    mask = _Path(describe("mask"))
+    analyze_orientation = trait("analyze_orientation", usedefault=False)
+    formula = trait("formula", usedefault=False)
+    test = _Values(describe("test"))
+    pairwise = trait("pairwise", usedefault=False)
+    subject = _Converted(describe("subject"))
+    variances = trait("variances", usedefault=False)
+    design_fts = _Path(describe("design_fts"))
+    missing_voxels = trait("missing_voxels", usedefault=False)
+    mesh = _Meshes(describe("mesh"))
+    skeleton = trait("skeleton", usedefault=False)
+    connectivity = trait("connectivity", usedefault=False)
+    tfce_extent = trait("tfce_extent", usedefault=False)
+    tfce_height = trait("tfce_height", usedefault=False)
+    derivatives = _Path(describe("derivatives"))
+    tissue = trait("tissue", usedefault=False)
+    session = _Text(describe("session"))
+    template_space = trait("template_space", usedefault=False)
 
     def request(self) -> StudyRequest:
         """The inputs that are set."""

@@ -16,6 +16,7 @@ import numpy as np
 from nibabel import orientations
 
 from odvba_nipype.errors import InputError
+from odvba_nipype.io import limits
 from odvba_nipype.io.tables.table import listing
 
 # Rounding in a header moves the farthest voxel by less than this share of a voxel.
@@ -44,10 +45,11 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """A grid of voxels, and the affine that takes them to millimetres."""
+    """A grid of voxels, the affine that takes them to millimetres, and its NIfTI form codes."""
 
     shape: tuple[int, ...]
     affine: np.ndarray
+    codes: tuple[int, int] | None = None
 
     def __str__(self) -> str:
         sizes = " x ".join(f"{size:.4g}" for size in nib.affines.voxel_sizes(self.affine))
@@ -98,6 +100,11 @@ class ImageFile:
     intercept: float
     order: np.ndarray | None = None
 
+    @property
+    def step(self) -> float:
+        """The distance between the values that a file of integers can hold; 0 for floats."""
+        return 0 if self.dtype.kind == "f" else abs(self.slope)
+
     def on(self, space: Space, other: str = "the other images") -> "ImageFile":
         """This file, set to be read in the axis order of ``space``, which must be its grid."""
         order = self.space.reordering(space)
@@ -110,7 +117,7 @@ class ImageFile:
 
 
 def open_image(path: str | Path, analyze_orientation: str | None = None) -> ImageFile:
-    """Read the header of a NIfTI, Analyze or MGZ file with one volume or several."""
+    """Read the header of a NIfTI, Analyze or MGZ file, and refuse one past the size limits."""
     if analyze_orientation not in (None, "radiological", "neurological"):
         raise InputError("The Analyze orientation is either radiological or neurological.")
     image = _load(str(path))
@@ -120,6 +127,9 @@ def open_image(path: str | Path, analyze_orientation: str | None = None) -> Imag
             f"{path} holds {proxy.dtype} values of shape {image.shape}. Give maps with one real "
             "number per voxel."
         )
+    n_voxels, n_volumes = math.prod(shape[:3]), math.prod(shape[3:])
+    limits.check_limit(n_voxels, limits.MAX_GRID_VOXELS, f"voxels in {path}", "Use larger voxels.")
+    limits.check_limit(n_volumes, limits.MAX_VOLUMES, f"volumes in {path}", "Split the file.")
     affine, recorded = _affine_in_mm(image, path), _records_sides(image)
     if not recorded and analyze_orientation:
         neurological = analyze_orientation == "neurological"
@@ -127,8 +137,8 @@ def open_image(path: str | Path, analyze_orientation: str | None = None) -> Imag
             affine = np.diag([-1.0, 1, 1, 1]) @ affine
     return ImageFile(
         path=str(path),
-        space=Space(shape[:3], affine),
-        n_volumes=math.prod(shape[3:]),
+        space=Space(shape[:3], affine, form_codes(image)),
+        n_volumes=n_volumes,
         knows_sides=recorded or analyze_orientation is not None,
         forms_conflict=_forms_conflict(image),
         data_path=str(image.file_map["image"].filename),
@@ -150,7 +160,17 @@ def on_one_grid(files: Sequence[ImageFile]) -> tuple[Space, list[ImageFile]]:
             f"The images are stored in different axis orders, and {unsure[0].path} does not "
             "record left and right. State them with --analyze-orientation."
         )
-    return usual.space, placed
+    codes = Counter(file.space.codes for file in files if file.space.codes)
+    commonest = max(codes, key=lambda own: (codes[own], own), default=None)
+    return replace(usual.space, codes=commonest), placed
+
+
+def form_codes(image: Any) -> tuple[int, int] | None:
+    """The sform and qform codes of a NIfTI image that has either."""
+    if not isinstance(image, nib.Nifti1Pair):
+        return None
+    codes = int(image.header["sform_code"]), int(image.header["qform_code"])
+    return codes if any(codes) else None
 
 
 def side_notices(files: Sequence[ImageFile]) -> list[str]:
@@ -203,6 +223,8 @@ def _load(path: str) -> Any:
     for part in (path, *image_parts(path)):
         if not Path(part).is_file():
             raise InputError(f"The image {part} does not exist. Check the path.")
+    if path.lower().endswith((".gii", ".gii.gz")):  # nibabel would decode all of it
+        raise InputError(f"{path} is a surface file. {_FORMATS}")
     try:
         with quiet_nibabel():
             image = nib.load(path)

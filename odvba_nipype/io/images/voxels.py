@@ -132,10 +132,22 @@ def _drain(stream: Any) -> None:
         pass
 
 
+def _zero_band(file: ImageFile) -> float:
+    """How far from zero a scaled integer can come back that was zero when it was written.
+
+    A writer that fits the values to the type's range rounds them to half a step, and the intercept
+    to single precision. A whole step is no such fit, and is taken at its word.
+    """
+    if not file.intercept or not file.step % 1:
+        return 0
+    return max(0.51 * file.step, 2**-22 * abs(file.intercept))
+
+
 def _decode(content: bytes, file: ImageFile) -> np.ndarray:
     values = np.frombuffer(content, file.dtype).reshape(file.space.shape, order="F")
     with np.errstate(over="ignore", invalid="ignore"):
         if (file.slope, file.intercept) != (1, 0):
             values = values * np.float64(file.slope) + file.intercept
+            values[np.abs(values) <= _zero_band(file)] = 0
         values = values.astype(np.float32, copy=False)
     return values if file.order is None else orientations.apply_orientation(values, file.order)

@@ -19,7 +19,7 @@ from odvba_nipype.io.images.headers import ImageFile, open_image, quiet_nibabel
 from odvba_nipype.io.images.voxels import read_volumes
 from odvba_nipype.io.surfaces.names import hemisphere_of
 
-_CURV_MAGIC, _TRIANGLE_MAGIC = b"\xff\xff\xff", b"\xff\xff\xfe"
+_CURV_MAGIC, TRIANGLE_MAGIC = b"\xff\xff\xff", b"\xff\xff\xfe"
 _CIFTI_INTENTS = range(3000, 3100)
 _SIDES = {"CortexLeft": "L", "CortexRight": "R"}
 _NOT_MAPS = ("POINTSET", "TRIANGLE", "NODE_INDEX")
@@ -67,7 +67,7 @@ def surface_format(path: str | Path) -> str | None:
             head = file.read(508)
     except (OSError, InputError):
         return None
-    if head[:3] in (_CURV_MAGIC, _TRIANGLE_MAGIC):
+    if head[:3] in (_CURV_MAGIC, TRIANGLE_MAGIC):
         return "curv"
     if head[4:7] == b"n+2" and len(head) == 508:
         order = "<" if head[0] else ">"
@@ -195,7 +195,7 @@ def _open_mgh(path: str) -> SurfaceFile:
 def _open_curv(path: str) -> SurfaceFile:
     with open(path, "rb") as file:
         magic, count, _, per_vertex = struct.unpack(">3siii", file.read(15))
-    if magic == _TRIANGLE_MAGIC:
+    if magic == TRIANGLE_MAGIC:
         raise _geometry_error(path)
     if per_vertex != 1 or count < 1 or Path(path).stat().st_size < 15 + 4 * count:
         raise EOFError

@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+SIDE_NAMES = {"L": "left", "R": "right"}
+
 _SIDE = re.compile(r"(?<![^\W_])(lh|rh|left|right|l|r)(?![^\W_])", re.IGNORECASE)
 _OPPOSITES = {"l": "r", "lh": "rh", "left": "right", "r": "l", "rh": "lh", "right": "left"}
 
