@@ -2,18 +2,17 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from nipype.interfaces.base import File, TraitedSpec, Undefined, isdefined, traits
 
-from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.design.variances import settle_variances
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
 from odvba_nipype.interfaces.parameters import describe, trait
 from odvba_nipype.io.matching.patterns import anchor
-from odvba_nipype.io.store import save_design, save_map
+from odvba_nipype.io.store import load_matrix, save_design, save_mask
 from odvba_nipype.io.study.matrix import load_study
 from odvba_nipype.io.study.request import REQUEST_FIELDS, StudyRequest
 from odvba_nipype.io.study.resolve import fingerprint, resolve_study
@@ -174,7 +173,7 @@ class _InputSpec(StudyInputSpec):
 
 class _OutputSpec(TraitedSpec):
     data_file = File(exists=True, desc="float32 matrix of voxels x subjects (.npy)")
-    mask_file = File(exists=True, desc="the voxels of the matrix, in C order")
+    mask_file = File(exists=True, desc="the voxels of the matrix in C order, or its mesh")
     design_file = File(exists=True, desc="the design, and notices of how it was read (JSON)")
     margin_data_file = File(exists=True, desc="with margin_mm, the matrix of the grown mask")
     margin_mask_file = File(exists=True, desc="with margin_mm, the grown mask")
@@ -198,33 +197,37 @@ class LearningSets(Stage):
         # On a cluster this job has the memory to read the study, not to analyse it.
         study = resolve_study(request, local=False)
         loaded = load_study(study, folder, self.num_threads, **self._given("margin_mm"))
+        designs = [replace(design, missing=loaded.missing) for design in study.designs]
+        data_file = str(folder / "data.npy")
+        designs, notices = settle_variances(designs, load_matrix(data_file), request.variances)
         per_image = ("in_files", "labels", "subject_ids")
+        others = [source.other for source in study.images]
         design_file = save_design(
             folder / "design.json",
-            study.design,
-            study.notices + loaded.notices,
+            designs[0],
+            [*study.notices, *loaded.notices, *notices],
+            others=designs[1:],
+            constant=loaded.constant,
             excluded=study.excluded,
             inputs={k: _names(v) for k, v in asdict(request).items() if k not in per_image},
             images=[source.path for source in study.images],
             volumes=[source.volume for source in study.images],
+            **({"right_images": others} if any(others) else {}),
             left_right_known=all(file.knows_sides for file, _ in study.volumes),
             covariate_coding=study.covariate_coding,
+            derivatives=study.derivatives,
             mask_rule=loaded.mask_rule,
             n_incomplete_voxels=loaded.n_incomplete,
+            n_constant_voxels=len(loaded.constant),
         )
-        outputs = {
-            "data_file": str(folder / "data.npy"),
-            "mask_file": _save_mask(folder / "mask.nii.gz", loaded.grid),
-            "design_file": design_file,
-        }
+        mask_file = save_mask(folder / "mask.nii.gz", loaded.grid)
+        outputs = {"data_file": data_file, "mask_file": mask_file, "design_file": design_file}
         if loaded.margin is not None:
             outputs["margin_data_file"] = str(folder / "margin_data.npy")
-            outputs["margin_mask_file"] = _save_mask(folder / "margin_mask.nii.gz", loaded.margin)
+            outputs["margin_mask_file"] = save_mask(folder / "margin_mask.nii.gz", loaded.margin)
+        elif isdefined(self.inputs.margin_mm):  # on a surface, filters stay inside the mask
+            outputs |= {"margin_data_file": data_file, "margin_mask_file": mask_file}
         return outputs
-
-
-def _save_mask(path: Path, grid: Grid) -> str:
-    return save_map(path, np.ones(grid.n_voxels, np.uint8), grid)
 
 
 def _names(option: Any) -> Any:

@@ -13,7 +13,7 @@ MAX_MASK_VOXELS = 20_000_000
 MAX_PERMUTATIONS = 10_000_000
 
 # The sums behind the automatic mask, and the few volumes that are being decoded.
-_BYTES_PER_GRID_VOXEL = 60
+_BYTES_PER_GRID_VOXEL = 100
 
 
 def check_limit(count: int, limit: int, what: str, mend: str) -> None:

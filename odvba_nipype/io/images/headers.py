@@ -15,6 +15,7 @@ import nibabel as nib
 import numpy as np
 from nibabel import orientations
 
+from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.errors import InputError
 from odvba_nipype.io import limits
 from odvba_nipype.io.tables.table import listing
@@ -61,8 +62,14 @@ class Space:
         """The number of voxels."""
         return math.prod(self.shape)
 
+    def domain(self, mask: np.ndarray) -> Grid:
+        """The voxels of a mask on this grid."""
+        return Grid(np.ascontiguousarray(mask), self.affine, codes=self.codes)
+
     def reordering(self, target: "Space") -> np.ndarray | None:
         """The flips and swaps of axes that turn this grid into ``target``, if any do."""
+        if self.shape == target.shape and np.array_equal(self.affine, target.affine):
+            return np.array([[0.0, 1], [1, 1], [2, 1]])
         to_target = np.linalg.solve(target.affine, self.affine)
         order = orientations.io_orientation(to_target)
         if tuple(self.shape[axis] for axis in np.argsort(order[:, 0])) != tuple(target.shape):
@@ -129,7 +136,7 @@ def open_image(path: str | Path, analyze_orientation: str | None = None) -> Imag
         )
     n_voxels, n_volumes = math.prod(shape[:3]), math.prod(shape[3:])
     limits.check_limit(n_voxels, limits.MAX_GRID_VOXELS, f"voxels in {path}", "Use larger voxels.")
-    limits.check_limit(n_volumes, limits.MAX_VOLUMES, f"volumes in {path}", "Split the file.")
+    limits.check_limit(n_volumes, limits.MAX_VOLUMES, "images", f"Split {path}, or repair it.")
     affine, recorded = _affine_in_mm(image, path), _records_sides(image)
     if not recorded and analyze_orientation:
         neurological = analyze_orientation == "neurological"
@@ -147,6 +154,18 @@ def open_image(path: str | Path, analyze_orientation: str | None = None) -> Imag
         slope=float(proxy.slope),
         intercept=float(proxy.inter),
     )
+
+
+def check_index(source: Source, count: int, noun: str = "volume") -> None:
+    """Refuse a source that does not pick one of the ``count`` images in its file."""
+    path, index, _ = source
+    if index is None and count > 1:
+        raise InputError(
+            f"{path} has {count} {noun}s. Give one map per subject, a single file of all subjects "
+            f"with --images, or end each name with ,1 for its first {noun}."
+        )
+    if index is not None and index >= count:
+        raise InputError(f"{path} has {count} {noun}s, so there is no {noun} {index + 1}.")
 
 
 def on_one_grid(files: Sequence[ImageFile]) -> tuple[Space, list[ImageFile]]:

@@ -1,20 +1,27 @@
-"""The voxels to analyse: a user's mask on the images' grid, or an automatic one."""
+"""A user's mask, on the images' grid."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.errors import InputError
-from odvba_nipype.io import limits
-from odvba_nipype.io.images.headers import Space, open_image, side_notices
-from odvba_nipype.io.images.voxels import read_volume
+from odvba_nipype.io.images.automatic import automatic_mask, size_notices
+from odvba_nipype.io.images.headers import ImageFile, Space, open_image, side_notices
+from odvba_nipype.io.images.voxels import map_volumes, read_volume
 
-_TISSUE_FLOOR = 0.1
-_SIGNED_FLOOR = 1e-3
-_SIGNED_SHARE = 0.05
-# Brain masks in MNI space, which is roomy, hold about 1.9 litres.
-_LARGEST_BRAIN_LITRES = 3.0
+__all__ = [
+    "automatic_mask",
+    "check_overlap",
+    "check_resampled",
+    "graded_notices",
+    "load_mask",
+    "size_notices",
+    "with_margin",
+]
+
+# The values that stand for certainty in probabilities that are stored as whole numbers.
+_FULL_SCALES = (100, 255)
 
 
 def load_mask(
@@ -24,19 +31,13 @@ def load_mask(
     file = open_image(path, analyze_orientation)
     if file.n_volumes != 1:
         raise InputError(f"The mask {path} has {file.n_volumes} volumes. Give a 3-D mask.")
-    limits.check_limit(file.space.size, limits.MAX_GRID_VOXELS, f"voxels in {path}", "Resample it.")
     same_grid = file.space.reordering(space) is not None
     values = read_volume(file.on(space) if same_grid else file)
-    # The zero of a scaled integer image comes back only to within half a step.
-    zero = abs(file.slope) / 2 if file.intercept and file.dtype.kind != "f" else 0
-    mask = np.isfinite(values) & (values > zero)
+    mask = np.isfinite(values) & (values > 0)
     if not mask.any():
         raise InputError(f"The mask {path} is empty: no voxel is above zero. Give another.")
     notices = [] if same_grid and file.on(space).order is None else side_notices([file])
-    if np.ptp(values[mask]) > 0.01 and (values[mask] % 1).any():
-        notices.append(
-            f"The mask {Path(path).name} is not binary; every voxel above zero is in it."
-        )
+    notices += graded_notices(values, mask, path)
     if not same_grid:
         mask = _resample(mask, file.space, space, path)
         notices.append(
@@ -74,54 +75,65 @@ def with_margin(mask: np.ndarray, space: Space, margin_mm: float) -> np.ndarray:
     return np.ascontiguousarray(maximum_filter(mask, 2 * reach + 1, mode="constant"))
 
 
-def check_overlap(mask: np.ndarray, volume: np.ndarray, path: str | Path) -> None:
-    """Refuse a resampled mask that lies beside the brain, though inside its grid."""
-    present = np.isfinite(volume) & (volume != 0)
-    shared = np.count_nonzero(mask & present)
-    smaller, larger = sorted([np.count_nonzero(mask), np.count_nonzero(present)])
-    # A small region may straddle the edge of the data; a mask of the whole brain may not.
-    if shared < (0.75 if 2 * smaller > larger else 0.5) * smaller:
-        raise InputError(
-            f"The mask {path} seems to be in another space: the first image has data in only "
-            f"{shared / mask.sum():.0%} of it. Give a mask in the images' space."
-        )
-
-
-def size_notices(grid: Grid) -> list[str]:
-    """Warn of an automatic mask that is larger than any brain."""
-    litres = grid.n_voxels * grid.voxel_size.prod() / 1e6
-    if litres <= _LARGEST_BRAIN_LITRES:
+def graded_notices(values: np.ndarray, mask: np.ndarray, path: str | Path) -> list[str]:
+    """Warn of a mask that holds probabilities, in any scale. Labels just mark regions."""
+    found = np.unique(values[mask])
+    if np.ptp(found) <= 0.01 * min(found[-1], 1):
         return []
+    if not (found % 1).any() and found[-1] not in _FULL_SCALES:
+        # Unlike labels, probabilities change from one voxel to the next.
+        both = mask[1:] & mask[:-1]
+        changes = np.count_nonzero(both & (values[1:] != values[:-1]))
+        if len(found) < 8 or changes <= np.count_nonzero(both) / 3:
+            return []
+    low = np.count_nonzero(mask & (values < found[-1] / 2))
     return [
-        f"The automatic mask fills {litres:.1f} litres, more than a brain: the images are not "
-        "empty outside it. Give --mask to leave out the background."
+        f"The mask {Path(path).name} is not binary: its values run from {found[0]:.3g} to "
+        f"{found[-1]:.3g}. Everything above zero is in it, and {low / mask.sum():.0%} of that is "
+        "under half the maximum. If it holds probabilities, threshold it first."
     ]
 
 
-def automatic_mask(
-    magnitude: np.ndarray, mean: np.ndarray, covered: np.ndarray
-) -> tuple[np.ndarray, str]:
-    """Choose voxels from summaries of all images, and so without regard to any label.
+def check_resampled(
+    path: str | Path,
+    mask: np.ndarray,
+    space: Space,
+    volumes: Sequence[tuple[ImageFile, int]],
+    analyze_orientation: str | None = None,
+) -> None:
+    """Refuse a mask from another grid that lies beside the data, though inside their grid.
 
-    Parameters
-    ----------
-    magnitude, mean
-        Each voxel's mean absolute value and mean value.
-    covered
-        Where the images are not zero. In a signed map, zero lies outside the field of view; in a
-        tissue map it is a measurement.
-
-    Returns
-    -------
-    mask, rule
-        The voxels, and the rule in words. Thresholds apply to the magnitude, which flipping signs
-        leaves alone, so they do not select for a one-sample effect.
+    It passes if it fits any one image, or all of them together, so their order does not matter.
     """
-    if not magnitude.any():
-        return magnitude > 0, "voxels that are not zero"
-    top = np.percentile(magnitude[magnitude > 0], 98)
-    strong = magnitude > _TISSUE_FLOOR * top
-    negative_share = (1 - mean[strong].sum() / magnitude[strong].sum()) / 2
-    if negative_share < _SIGNED_SHARE:
-        return strong, f"voxels with a mean absolute value above {_TISSUE_FLOOR * top:.3g}"
-    return covered & (magnitude > _SIGNED_FLOOR * top), "voxels that the signed maps all cover"
+    if open_image(path, analyze_orientation).space.reordering(space) is not None:
+        return
+    union, sizes = np.zeros(space.shape, bool), []
+    for _, present in map_volumes(_present, volumes):
+        if present.any() and _fits(mask, present):
+            return
+        union |= present
+        sizes.append(np.count_nonzero(present))
+    # Where lesions lie says little of where the brain is.
+    if not (2 * np.median(sizes) < np.count_nonzero(union) and (mask & union).any()):
+        check_overlap(mask, union, path)
+
+
+def check_overlap(mask: np.ndarray, volume: np.ndarray, path: str | Path) -> None:
+    """Refuse a mask that lies beside the voxels where ``volume`` has data."""
+    if not _fits(mask, present := _present(volume)):
+        raise InputError(
+            f"The mask {path} seems to be in another space: the images have data in only "
+            f"{(mask & present).sum() / mask.sum():.0%} of it. Give a mask in the images' space."
+        )
+
+
+def _present(volume: np.ndarray) -> np.ndarray:
+    return np.asarray(np.isfinite(volume) & (volume != 0))
+
+
+def _fits(mask: np.ndarray, present: np.ndarray) -> bool:
+    smaller, larger = sorted([np.count_nonzero(mask), np.count_nonzero(present)])
+    # A small region may straddle the edge of the data; a mask of the whole brain may not.
+    return bool(
+        np.count_nonzero(mask & present) >= (0.75 if 2 * smaller > larger else 0.5) * smaller
+    )

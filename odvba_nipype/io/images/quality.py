@@ -6,11 +6,13 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.io.tables.table import listing
 
 _SAMPLE_VALUES = 500_000
 _OUTLIER_DEVIATIONS = 5.0
 _OUTLIER_RATIO = 1.25
+_SCALE_GAP, _SCALE_RANGE = 4.0, 20.0
 _SMOOTH_MM = 4.5
 _SMOOTH_VOXELS = 1.5
 
@@ -27,8 +29,32 @@ def duplicate_notices(names: Sequence[str], digests: Sequence[Hashable]) -> list
     return []
 
 
-def data_notices(data: np.ndarray, grid: Grid, subjects: Sequence[str]) -> list[str]:
-    """Warn of outlying subjects and of smoothed maps, from a voxels x subjects matrix."""
+def scale_notices(levels: np.ndarray, names: Sequence[str]) -> list[str]:
+    """Warn of images on very different scales, given the typical size of each one's values.
+
+    :func:`outliers` cannot see this, once there are enough of them to set what is usual.
+    """
+    order = np.argsort(levels, kind="stable")
+    order = order[levels[order] > 0]
+    if len(order) < 4:
+        return []
+    ranked = levels[order]
+    gaps = ranked[2:-1] / ranked[1:-2]  # those that leave two images on either side
+    if gaps.max() < _SCALE_GAP and ranked[-2] < _SCALE_RANGE * ranked[1]:
+        return []
+    split = 2 + int(gaps.argmax())
+    rest, few = sorted([order[:split], order[split:]], key=len, reverse=True)
+    ratio = np.median(levels[few]) / np.median(levels[rest])
+    how = f"{max(ratio, 1 / ratio):,.0f} times {'larger' if ratio > 1 else 'smaller'}"
+    who = listing(dict.fromkeys(names[i] for i in sorted(few)), 20)
+    return [
+        f"The maps are on very different scales: {len(few)} of {len(levels)} have values about "
+        f"{how} than the rest ({who}). Check that all have the same units and preprocessing."
+    ]
+
+
+def data_notices(data: np.ndarray, grid: Domain, subjects: Sequence[str]) -> list[str]:
+    """Warn of outlying subjects and of smoothed volumes, from a voxels x subjects matrix."""
     notices = []
     if far := outliers(data):
         names = listing(f"{subjects[i]} ({how})" for i, how in far.items())
@@ -36,6 +62,8 @@ def data_notices(data: np.ndarray, grid: Grid, subjects: Sequence[str]) -> list[
             f"Outlying subjects, compared with the others: {names}. Check their registration and "
             "scaling."
         )
+    if not isinstance(grid, Grid):
+        return notices
     fwhm = smoothness_mm(data, grid)
     if fwhm > max(_SMOOTH_MM, _SMOOTH_VOXELS * grid.voxel_size.min()):
         notices.append(

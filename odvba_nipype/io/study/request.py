@@ -116,4 +116,4 @@ class StudyRequest:
     template_space: str | None = None
 
 
-REQUEST_FIELDS = tuple(field.name for field in fields(StudyRequest))[:28]
+REQUEST_FIELDS = tuple(field.name for field in fields(StudyRequest))

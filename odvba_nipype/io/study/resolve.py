@@ -1,30 +1,39 @@
 """A study's inputs, checked before any computing."""
 
-from dataclasses import dataclass
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.errors import InputError
 from odvba_nipype.io import limits
 from odvba_nipype.io.images import masks
+from odvba_nipype.io.images.automatic import automatic_mask
 from odvba_nipype.io.images.digest import digest_files
-from odvba_nipype.io.images.headers import (
-    ImageFile,
-    Source,
-    Space,
-    on_one_grid,
-    open_image,
-    side_notices,
-)
+from odvba_nipype.io.images.headers import ImageFile, Source, Space, side_notices
 from odvba_nipype.io.images.voxels import check_complete, read_volume
-from odvba_nipype.io.study.cohort import read_cohort
+from odvba_nipype.io.study.cohort import Cohort, read_cohort
+from odvba_nipype.io.study.enhancement import enhancement_settings, skeleton_notices, with_settings
 from odvba_nipype.io.study.request import StudyRequest
+from odvba_nipype.io.study.sources import open_sources, refuse_surfaces
+from odvba_nipype.io.surfaces import regions
+from odvba_nipype.io.surfaces.meshes import FSAVERAGE5, cortex_label, read_meshes
+from odvba_nipype.io.surfaces.space import SurfaceSpace
+from odvba_nipype.io.surfaces.study import find_space, with_both_hemispheres
+from odvba_nipype.options import DEFAULTS, OPTIONS
 
 __all__ = ["Study", "StudyRequest", "fingerprint", "open_sources", "resolve_study"]
 
 # Grey matter fills a fifth of the usual box; half of that is a safe floor before any is read.
 _LEAST_MASK_SHARE = 0.1
+_NO_MESH = (
+    "Give its geometry with --mesh: one or two GIFTI or FreeSurfer surfaces (left, then right), "
+    "or fsaverage5."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,25 +46,59 @@ class Study:
         Each subject's image. In a paired design, all the first ones and then all the second.
     volumes
         For each of ``images``, its file set to be read on ``space``, and the volume's index.
+    space
+        A grid's ``Space``, or a ``SurfaceSpace``.
     mask
         The given mask on ``space``, if there is one.
     n_voxels
         The size of the given mask, or an estimate of the automatic one's.
+    cortex
+        On a surface, the places outside the medial wall, as far as that is known in advance.
+    settings
+        The connectivity and the exponents of TFCE that were asked for.
+    derivatives
+        What was taken from another program's output folder.
     """
 
     design: Design
     images: list[Source]
-    volumes: list[tuple[ImageFile, int]]
-    space: Space
+    volumes: list[tuple[Any, int]]
+    space: Any
     mask: np.ndarray | None
     n_voxels: int
     notices: list[str]
     excluded: list[dict[str, str]]
     covariate_coding: dict[str, list[str] | None]
+    other_designs: Sequence[Design] = ()
+    cortex: np.ndarray | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    missing_voxels: str = DEFAULTS["missing_voxels"]
+    derivatives: Mapping[str, Any] | None = None
+
+    @property
+    def designs(self) -> list[Design]:
+        """Every test of the run. They share their rows."""
+        return [self.design, *self.other_designs]
+
+    @property
+    def on_surface(self) -> bool:
+        """Whether the maps lie on a mesh."""
+        return isinstance(self.space, SurfaceSpace)
+
+    @property
+    def element_size(self) -> float:
+        """The volume of a voxel in mm3, or the mean area of a vertex in mm2."""
+        if self.on_surface:
+            return float(self.space.mesh.element_sizes.mean())
+        return float(abs(np.linalg.det(self.space.affine[:3, :3])))
+
+    def domain(self, mask: np.ndarray) -> Domain:
+        """The domain of a mask on ``space``."""
+        return with_settings(self.space.domain(mask), self.settings)
 
 
 def resolve_study(request: StudyRequest, *, local: bool = True) -> Study:
-    """Check a request against its table, the headers, the mask and one image.
+    """Check a request against its table, the headers, the mesh, the mask and a few images.
 
     Parameters
     ----------
@@ -63,7 +106,40 @@ def resolve_study(request: StudyRequest, *, local: bool = True) -> Study:
         Whether the analysis will run on this machine, and so must fit in its memory.
     """
     cohort = read_cohort(request)
+    study = (_on_surfaces if request.mesh else _in_volumes)(request, cohort, local)
+    _check_size(len(cohort.images), study.n_voxels, study.space, local)
+    return replace(
+        study,
+        other_designs=cohort.designs[1:],
+        settings=enhancement_settings(request, study.space),
+        missing_voxels=OPTIONS["missing_voxels"].check(request.missing_voxels),
+    )
+
+
+def fingerprint(request: StudyRequest) -> str:
+    """A digest of the content of every file that a request leads to."""
+    try:
+        cohort = read_cohort(request)
+        images, others = cohort.images + cohort.subtracted, []
+        if request.mesh:
+            surfaces = read_meshes(request.mesh)
+            images = _hemispheres(images, request, [])
+            others += [own.path for own in surfaces if own.path != FSAVERAGE5]
+            others += [str(label) for label in map(cortex_label, surfaces) if label]
+            others += regions.with_sibling(request.mask) if request.mask else []
+    except InputError as error:
+        return str(error)  # the run raises it, where Nipype can report it
+    designs = request.design_mat, request.design_con, request.design_grp, request.design_fts
+    named = map(str, filter(None, (request.table, request.mask, *designs)))
+    paths = [*named, *others, *(path for source in images for path in source.paths)]
+    # A design can hold values from files that are not named here, such as head sizes.
+    read = [design.record() for design in cohort.designs], cohort.notices
+    return digest_files(paths) + json.dumps(read, default=lambda value: value.tolist())
+
+
+def _in_volumes(request: StudyRequest, cohort: Cohort, local: bool) -> Study:
     images, n_subjects = cohort.images + cohort.subtracted, len(cohort.images)
+    refuse_surfaces(images, _NO_MESH)
     space, volumes = open_sources(images, request.analyze_orientation)
     files = list(dict.fromkeys(file for file, _ in volumes))
     least = 0 if request.mask else int(_LEAST_MASK_SHARE * space.size)
@@ -71,57 +147,37 @@ def resolve_study(request: StudyRequest, *, local: bool = True) -> Study:
     notices, mask = cohort.notices + side_notices(files), None
     if request.mask:
         mask, mask_notices = masks.load_mask(request.mask, space, request.analyze_orientation)
-        notices += mask_notices
+        notices += mask_notices + skeleton_notices(mask, space, request)
         _check_size(n_subjects, int(mask.sum()), space, local)
     for file in files:
         check_complete(file)
-    n_voxels = _count_voxels(request, mask, space, min(volumes, key=lambda volume: volume[1]))
-    _check_size(n_subjects, n_voxels, space, local)
+    if request.mask and mask is not None:
+        masks.check_resampled(request.mask, mask, space, volumes, request.analyze_orientation)
+    n_voxels = _estimate_voxels(space, volumes) if mask is None else int(mask.sum())
     design, excluded, coding = cohort.design, cohort.excluded, cohort.covariate_coding
     return Study(design, images, volumes, space, mask, n_voxels, notices, excluded, coding)
 
 
-def open_sources(
-    sources: list[Source], analyze_orientation: str | None = None, space: Space | None = None
-) -> tuple[Space, list[tuple[ImageFile, int]]]:
-    """Open one volume per source on ``space``, by default the grid that they share."""
-    paths = list(dict.fromkeys(source.path for source in sources))
-    files = [open_image(path, analyze_orientation) for path in paths]
-    for file in files:
-        what = f"voxels in {file.path}"
-        limits.check_limit(file.space.size, limits.MAX_GRID_VOXELS, what, "Use larger voxels.")
-    space, files = on_one_grid(files) if space is None else (space, [f.on(space) for f in files])
-    by_path = dict(zip(paths, files, strict=True))
-    for path, volume, _ in sources:
-        count = by_path[path].n_volumes
-        if volume is None and count > 1:
-            raise InputError(
-                f"{path} has {count} volumes. Give one 3-D map per subject, or a single 4-D file "
-                "of all subjects with --images."
-            )
-        if volume is not None and volume >= count:
-            raise InputError(f"{path} has {count} volumes, so there is no volume {volume + 1}.")
-    return space, [(by_path[path], volume or 0) for path, volume, _ in sources]
+def _on_surfaces(request: StudyRequest, cohort: Cohort, local: bool) -> Study:
+    notices, surfaces, mask = list(cohort.notices), read_meshes(request.mesh), None
+    images = _hemispheres(cohort.images + cohort.subtracted, request, notices)
+    space, volumes = find_space(images, surfaces, notices)
+    cortex = regions.cortex(space, surfaces)
+    if request.mask:
+        mask, mask_notices = regions.load_surface_mask(request.mask, space)
+        notices += mask_notices
+    n_voxels = int(np.count_nonzero(cortex if mask is None else cortex & mask))
+    design, excluded, coding = cohort.design, cohort.excluded, cohort.covariate_coding
+    study = Study(design, images, volumes, space, mask, n_voxels, notices, excluded, coding)
+    return replace(study, cortex=cortex)
 
 
-def fingerprint(request: StudyRequest) -> str:
-    """A digest of the content of every file that a request leads to."""
-    try:
-        cohort = read_cohort(request)
-    except InputError as error:
-        return str(error)  # the run raises it, where Nipype can report it
-    named = (
-        request.table,
-        request.mask,
-        request.design_mat,
-        request.design_con,
-        request.design_grp,
-    )
-    images = (source.path for source in cohort.images + cohort.subtracted)
-    return digest_files([*map(str, filter(None, named)), *images]) + repr(cohort.notices)
+def _hemispheres(images: list[Source], request: StudyRequest, notices: list[str]) -> list[Source]:
+    two_meshes = not isinstance(request.mesh, str) and len(request.mesh) > 1
+    return with_both_hemispheres(images, notices) if two_meshes else images
 
 
-def _check_size(n_subjects: int, n_voxels: int, space: Space, local: bool) -> None:
+def _check_size(n_subjects: int, n_voxels: int, space: Space | SurfaceSpace, local: bool) -> None:
     limits.check_limit(n_voxels, limits.MAX_MASK_VOXELS, "voxels to analyse", "Use larger voxels.")
     if local:
         # The analysis holds the matrix twice, as read and as adjusted.
@@ -131,14 +187,13 @@ def _check_size(n_subjects: int, n_voxels: int, space: Space, local: bool) -> No
         limits.check_memory(needed, f"{n_subjects:,} images of {space}")
 
 
-def _count_voxels(
-    request: StudyRequest, mask: np.ndarray | None, space: Space, first: tuple[ImageFile, int]
-) -> int:
-    if mask is None:
-        volume = np.nan_to_num(read_volume(*first), posinf=0, neginf=0)
-        own, _ = masks.automatic_mask(np.abs(volume), volume, volume != 0)
-        # The mean of many tissue maps reaches farther than any one of them.
-        return min(space.size, max(int(1.2 * own.sum()), int(_LEAST_MASK_SHARE * space.size), 1))
-    if open_image(str(request.mask), request.analyze_orientation).space.reordering(space) is None:
-        masks.check_overlap(mask, read_volume(*first), str(request.mask))
-    return int(mask.sum())
+def _estimate_voxels(space: Space, volumes: Sequence[tuple[ImageFile, int]]) -> int:
+    """From the median of three images, so that no one odd image decides, wherever it is listed."""
+    sizes = []
+    for file, index in sorted(volumes, key=lambda own: (own[1], own[0].path))[:3]:
+        values = np.nan_to_num(read_volume(file, index).ravel("F"), posinf=0, neginf=0)
+        step = 7 if len(values) > 10**5 else 1
+        values = values[::step]
+        sizes.append(step * automatic_mask(np.abs(values), values, values != 0)[0].sum())
+    # The mean of many tissue maps reaches farther than any one of them.
+    return min(space.size, max(int(1.2 * np.median(sizes)), int(_LEAST_MASK_SHARE * space.size), 1))
