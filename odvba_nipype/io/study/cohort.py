@@ -1,30 +1,24 @@
 """Who is in a study, with which files, and what is tested. No voxel is read."""
 
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from odvba_nipype.core.design.checks import check_design, drop_redundant_covariates, with_blocks
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.errors import InputError
+from odvba_nipype.io.formulas.designs import formula_designs
 from odvba_nipype.io.images.headers import Source
 from odvba_nipype.io.study.request import StudyRequest
+from odvba_nipype.io.study.request_checks import check_request, refuse_linear_models
 from odvba_nipype.io.study.rows import Rows, read_rows
-from odvba_nipype.io.tables import fsl
-from odvba_nipype.io.tables.design import category_codes, covariate_coding, pair_rows, table_design
-
-_INCOMPATIBLE = (
-    ("in_files", "images", "Give the images once: as a list or as a pattern."),
-    ("blocks", "design_grp", "Give the blocks once: as a column or as a design.grp."),
-    ("one_sample", "paired", "--one-sample and --paired are different designs. Choose one."),
-    ("one_sample", "variable", "--one-sample takes no --variable. Pick a group with --select."),
-    ("one_sample", "labels", "A one-sample test takes no labels."),
-    *(
-        ("design_mat", name, f"An FSL design is the whole model, so it takes no {name}.")
-        for name in ("variable", "labels", "levels", "covariates", "one_sample", "paired")
-    ),
-)
+from odvba_nipype.io.tables import vest
+from odvba_nipype.io.tables.columns import category_codes
+from odvba_nipype.io.tables.design import covariate_coding, has_many_groups, pair_rows, table_design
+from odvba_nipype.io.tables.fsl import fsl_designs
+from odvba_nipype.io.tables.table import listing
 
 
 @dataclass(frozen=True)
@@ -71,79 +65,93 @@ def read_cohort(
     other_files
         As for :func:`~odvba_nipype.io.study.rows.read_rows`.
     many_groups
-        Accept more than two groups.
+        For an analysis that compares any number of groups itself, and fits no linear model.
     """
-    _check_request(request)
+    check_request(request)
+    if many_groups:
+        refuse_linear_models(request, "This analysis")
     rows = read_rows(request, other_files)
     request, notices = rows.request, rows.notices
-    if request.design_mat:
-        design = _fsl_design(rows)
-    else:
-        design = table_design(rows.table, rows.subjects, request, many_groups, notices)
-    blocks = _blocks(rows)
+    designs, blocks = _designs(rows, many_groups), _blocks(rows)
     first, second = np.arange(len(rows.subjects)), np.arange(0)
     if request.paired:
-        first, second = pair_rows(design, rows.subjects, blocks)
-        design = replace(design.subset(first), kind="paired", values=np.ones(len(first)))
+        first, second = pair_rows(designs[0], rows.subjects, blocks)
+        designs = [designs[0].subset(first).as_paired()]
     if blocks is not None:
-        design = with_blocks(design, blocks[first], request.block_mode)
-        notices += _block_notices(design)
+        designs = [with_blocks(design, blocks[first], request.block_mode) for design in designs]
+        notices += [notice for design in designs for notice in _block_notices(design, request)]
     if request.design_mat:
-        design = drop_redundant_covariates(design)
-    check_design(design)
+        designs = list(map(drop_redundant_covariates, designs))
+    for design in designs:
+        check_design(design)
     images = rows.files["image"]
     files = {name: [rows.files[name][i].path for i in first] for name in other_files or ()}
     own, subtracted = [images[i] for i in first], [images[i] for i in second]
-    if same := [image for image, other in zip(own, subtracted, strict=False) if image == other]:
-        raise InputError(
-            f"{same[0]} stands for both conditions of a pair. Give each row its own image, with a "
-            f"pattern such as '{{participant_id}}_{{{design.variable}}}.nii.gz'."
-        )
+    _check_own_images(rows, own, subtracted)
     notices, coding = list(dict.fromkeys(notices)), covariate_coding(rows.table, request)
-    return Cohort(design, own, subtracted, files, notices, rows.excluded, coding)
+    return Cohort(
+        designs[0], own, subtracted, files, notices, rows.excluded, coding, tuple(designs[1:])
+    )
 
 
-def _check_request(request: StudyRequest) -> None:
-    for first, second, message in _INCOMPATIBLE:
-        if getattr(request, first) and getattr(request, second):
-            raise InputError(message)
-    if (request.design_con or request.contrast) and not request.design_mat:
-        raise InputError("Contrasts need their design matrix. Give it with --design.")
-    if not (request.variable or request.labels or request.one_sample or request.design_mat):
-        raise InputError(
-            "Say what to test: a column with --variable, the mean with --one-sample, or an FSL "
-            "design with --design and --contrasts."
-        )
-    if request.levels and request.one_sample:
-        raise InputError("--one-sample takes no --levels. Pick a group with --select.")
+def _designs(rows: Rows, many_groups: bool) -> list[Design]:
+    request, table = rows.request, rows.table
+    if request.design_mat:
+        return _fsl_designs(rows)
+    several = not (many_groups or request.paired) and has_many_groups(table, request)
+    if several or request.formula or request.subject or request.test or request.pairwise:
+        return formula_designs(table, rows.subjects, request, rows.notices)
+    return [table_design(table, rows.subjects, request, many_groups, rows.notices)]
 
 
-def _fsl_design(rows: Rows) -> Design:
+def _fsl_designs(rows: Rows) -> list[Design]:
     request = rows.request
-    model = fsl.read_rows(str(request.design_mat), rows.n_listed)
+    model = vest.read_rows(str(request.design_mat), rows.n_listed)
     if request.design_con:
-        contrasts = fsl.read_vest(request.design_con)
+        contrasts = vest.read_contrasts(request.design_con, model, rows.notices)
     elif model.matrix.shape[1] == 1:
-        contrasts = fsl.Vest(model.path, np.ones((1, 1)), {})
+        contrasts = vest.Vest(model.path, np.ones((1, 1)), {})
     else:
         raise InputError(f"{model.path} needs its contrasts. Give design.con with --contrasts.")
+    ftests = vest.read_ftests(request.design_fts, contrasts) if request.design_fts else []
     model = model._replace(matrix=model.matrix[rows.positions])
-    return fsl.fsl_design(model, contrasts, request.contrast, rows.subjects, rows.notices)
+    return fsl_designs(model, contrasts, request.contrast, rows.subjects, rows.notices, ftests)
+
+
+def _check_own_images(rows: Rows, images: list[Source], subtracted: list[Source]) -> None:
+    if same := [image for image, other in zip(images, subtracted, strict=False) if image == other]:
+        raise InputError(
+            f"{same[0]} stands for both conditions of a pair. Give each row its own image, with a "
+            f"pattern such as '{{participant_id}}_{{{rows.request.variable}}}.nii.gz'."
+        )
+    if rows.request.subject and (same := [i for i, count in Counter(images).items() if count > 1]):
+        lines = (line for line, own in zip(rows.table.lines, images, strict=True) if own == same[0])
+        raise InputError(
+            f"{same[0]} is the image of rows {listing(lines)} of {rows.table.source}. Give each "
+            "row its own, with a pattern such as '{participant_id}_{session}.nii.gz'."
+        )
 
 
 def _blocks(rows: Rows) -> np.ndarray | None:
     if rows.request.design_grp:
-        return fsl.read_blocks(rows.request.design_grp, rows.n_listed)[rows.positions]
+        return vest.read_blocks(rows.request.design_grp, rows.n_listed)[rows.positions]
     if isinstance(rows.request.blocks, str):
         return category_codes(rows.table, rows.request.blocks, rows.notices)
     return None
 
 
-def _block_notices(design: Design) -> list[str]:
-    if design.blocks is None or design.whole_blocks or design.flips_signs:
+def _block_notices(design: Design, request: StudyRequest) -> list[str]:
+    if design.blocks is None:
+        # Nipype and FEAT write a design.grp of ones beside every design.
+        return ["--blocks had no effect: all subjects are in one block."] * bool(request.blocks)
+    if request.blocks and len(np.unique(design.blocks)) == len(design.subjects):
+        return [f"--blocks had no effect: no two {design.unit} share a block."]
+    if design.whole_blocks:
         return []
-    members = [design.values[design.blocks == block] for block in np.unique(design.blocks)]
-    if idle := sum(len(values) for values in members if np.ptp(values) == 0):
+    if not design.adjusts_for_blocks:
+        return ["--blocks had no effect: within blocks, each subject's sign is flipped on its own."]
+    members = [design.tested_columns[design.blocks == block] for block in np.unique(design.blocks)]
+    if idle := sum(len(rows) for rows in members if not np.ptp(rows, axis=0).any()):
         return [
             f"{idle} subjects are in blocks where '{design.variable}' does not vary. Subjects are "
             "compared within blocks, so these add nothing to the effect."

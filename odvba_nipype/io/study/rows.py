@@ -5,25 +5,20 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from nibabel.filename_parser import splitext_addext
 
 from odvba_nipype.errors import InputError
 from odvba_nipype.io import limits
+from odvba_nipype.io.formulas.syntax import parse_terms
 from odvba_nipype.io.images.headers import Source
-from odvba_nipype.io.matching.files import Match, Matcher, given_files, volumes_of
+from odvba_nipype.io.matching.files import Match, Matcher
 from odvba_nipype.io.study.request import StudyRequest
-from odvba_nipype.io.tables import fsl
+from odvba_nipype.io.study.request_checks import idle_notices
+from odvba_nipype.io.study.source import named_columns, table_of
 from odvba_nipype.io.tables.cells import cell_text
-from odvba_nipype.io.tables.select import (
-    categories,
-    has_level,
-    level_key,
-    parse_condition,
-    select_rows,
-)
-from odvba_nipype.io.tables.table import ID_COLUMNS, Table, fold, listing, read_table
+from odvba_nipype.io.tables.select import categories, has_level, level_key, select_rows
+from odvba_nipype.io.tables.table import ID_COLUMNS, Table, fold, listing
 
 
 @dataclass(frozen=True)
@@ -62,11 +57,14 @@ def read_rows(request: StudyRequest, other_files: Mapping[str, str | None] | Non
         takes its place or ``None``.
     """
     request = replace(request, levels=[cell_text(level) for level in request.levels])
-    table, request = _read_file(request) if request.table else _from_lists(request)
+    table, request = table_of(request)
     limits.check_limit(len(table), limits.MAX_SUBJECTS, "subjects", "Analyse fewer at a time.")
     notices = list(table.notices)
     id_column = table.require(request.id_column) if request.id_column else table.find(*ID_COLUMNS)
-    needed = [table.require(name) for name in _model_columns(request)]
+    if id_column is None and isinstance(request.subject, str) and request.table:
+        id_column = table.require(request.subject)
+    needed = [table.require(name) for name in _model_columns(request, table)]
+    notices += idle_notices(request, table, needed)
     rows = _select(table, request, notices)
     subjects = _subjects(rows, request, id_column)
     matcher = Matcher(request, table, rows, id_column, notices)
@@ -75,6 +73,9 @@ def read_rows(request: StudyRequest, other_files: Mapping[str, str | None] | Non
     gaps = _gaps(rows, [*needed, *filter(None, [id_column])], matches)
     if request.paired:
         _add_lone_partners(gaps, subjects)
+    elif request.subject:
+        for row, reasons in gaps.items():  # the name alone does not say which scan
+            reasons[-1] += f" in row {rows.lines[row]}"
     elif id_column is None:
         subjects = _names_of_images(matches["image"]) or subjects
     excluded = [{"subject": subjects[i], "reason": "; ".join(gaps[i])} for i in sorted(gaps)]
@@ -89,52 +90,9 @@ def read_rows(request: StudyRequest, other_files: Mapping[str, str | None] | Non
     return Rows(request, rows.take(kept), subjects, positions, len(table), files, notices, excluded)
 
 
-def _model_columns(request: StudyRequest) -> list[str]:
-    names = [request.variable, *request.covariates, request.blocks, request.paired]
-    return [name for name in names if isinstance(name, str)]
-
-
-def _read_file(request: StudyRequest) -> tuple[Table, StudyRequest]:
-    if request.labels or _value_lists(request):
-        raise InputError("With a table, name its columns; lists of values go with labels.")
-    expected = [*_model_columns(request), request.id_column, request.image_column]
-    table = read_table(
-        str(request.table),
-        [*filter(None, expected), *(parse_condition(c)[0] for c in request.select)],
-        sheet=request.sheet,
-        encoding=request.encoding,
-        missing_values=request.missing_values,
-    )
-    return table, request
-
-
-def _value_lists(request: StudyRequest) -> dict[str, Any]:
-    lists = {"blocks": request.blocks, "paired": request.paired}
-    lists = {name: own for name, own in lists.items() if not isinstance(own, str | None)}
-    return lists | (dict(request.covariates) if isinstance(request.covariates, Mapping) else {})
-
-
-def _from_lists(request: StudyRequest) -> tuple[Table, StudyRequest]:
-    """Stand-in for a table: the lists that were given, or just a row for each image."""
-    columns = _value_lists(request)
-    changes: dict[str, Any] = {name: name for name in ("blocks", "paired") if name in columns}
-    if request.labels:
-        default = "group" if len(set(request.labels)) <= 2 or request.levels else "variable"
-        changes["variable"] = request.variable or default
-        if changes["variable"] in columns:
-            raise InputError(f"'{changes['variable']}' names both the labels and a covariate.")
-        columns[changes["variable"]] = request.labels
-    elif request.variable:
-        raise InputError(f"There is no table to find '{request.variable}' in. Give one.")
-    if request.subject_ids:
-        columns["participant_id"] = request.subject_ids
-        changes["match_by_order"] = request.match_by_order or not request.labels
-    if not columns and request.design_mat:
-        rows = range(len(fsl.read_vest(request.design_mat).matrix))
-        table = replace(Table.of({"row": rows}), source=request.design_mat)
-    else:
-        table = Table.of(columns or {"row": range(len(volumes_of(given_files(request, []))))})
-    return table, replace(request, covariates=list(request.covariates), **changes)
+def _model_columns(request: StudyRequest, table: Table) -> list[str]:
+    terms = parse_terms(request.formula, table) if request.formula else []
+    return [*(factor.column for term in terms for factor in term), *named_columns(request)]
 
 
 def _select(table: Table, request: StudyRequest, notices: list[str]) -> Table:
@@ -156,12 +114,16 @@ def _select(table: Table, request: StudyRequest, notices: list[str]) -> Table:
 
 
 def _subjects(rows: Table, request: StudyRequest, id_column: str | None) -> list[str]:
-    """Each row's name, which no two may share; in a paired design, no two of one condition."""
+    """Each row's name. Only repeated measures share one, and pairs only between conditions."""
     column = request.paired if isinstance(request.paired, str) else id_column
+    if column is None and isinstance(request.subject, str):
+        column = request.subject
     cells = rows.column(column) if column else [""] * len(rows)
     spelling: dict[str, str] = {}
     names = [spelling.setdefault(fold(cell), cell) for cell in cells]
     names = [name or f"row {line}" for name, line in zip(names, rows.lines, strict=True)]
+    if request.subject:
+        return names
     # Repeated measures name the person as the block, and differ in the variable.
     repeats = request.paired or (request.blocks and rows.find(str(request.blocks)) == id_column)
     conditions = rows.column(request.variable) if repeats and request.variable else [""] * len(rows)
@@ -171,7 +133,8 @@ def _subjects(rows: Table, request: StudyRequest, id_column: str | None) -> list
     if twice := [f"{name} (rows {listing(own)})" for (name, _), own in lines.items() if own[1:]]:
         raise InputError(
             f"Column '{column}' of {rows.source} has duplicate IDs: {listing(twice)}. Keep one row "
-            "per person, with --select if need be, or one per condition with --paired."
+            "per person, with --select if need be, or one per condition with --paired. For "
+            "any number of scans per person, name the column of people with --subject."
         )
     return names
 

@@ -1,6 +1,5 @@
 """From the columns of a table to a design."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,11 +7,11 @@ import numpy as np
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.study.request import StudyRequest
+from odvba_nipype.io.tables.columns import category_codes, is_categorical, numeric_column
 from odvba_nipype.io.tables.select import categories, level_key
 from odvba_nipype.io.tables.table import Table, listing
 
-_NOT_NUMBERS = "Correct them, or leave those people out with --missing-values and --drop-missing."
-_SOUNDS_CATEGORICAL = re.compile(r"site|scanner|cent(er|re)|batch|cohort|race|ethnic", re.I)
+__all__ = ["category_codes", "covariate_coding", "has_many_groups", "pair_rows", "table_design"]
 
 
 def table_design(
@@ -41,25 +40,20 @@ def covariate_coding(table: Table, request: StudyRequest) -> dict[str, list[str]
     """Each covariate's categories, the reference first; ``None`` for a numeric one."""
     return {
         name: list(categories(table, name, []).values())
-        if _is_categorical(table, name, request)
+        if is_categorical(table, name, request)
         else None
         for name in map(table.require, request.covariates)
     }
 
 
-def category_codes(table: Table, name: str, notices: list[str]) -> np.ndarray:
-    """Each row's position among the sorted categories of a column."""
-    codes = {key: code for code, key in enumerate(categories(table, name, notices))}
-    return np.array([codes[level_key(cell)] for cell in table.column(name)])
-
-
-def _is_categorical(table: Table, name: str, request: StudyRequest) -> bool:
-    if name in map(table.require, request.categorical):
-        return True
-    # Values such as "61 y" or "12%" are measurements, though none of them is a number.
-    cells = set(table.column(name))
-    measured = len(cells) > 5 and all(re.match(r"\W{0,2}\d", cell) for cell in cells)
-    return not (measured or table.has_numbers(name))
+def has_many_groups(table: Table, request: StudyRequest) -> bool:
+    """Whether the variable has three or more groups."""
+    if request.variable is None:
+        return False
+    name = table.require(request.variable)
+    if request.levels:
+        return len(request.levels) > 2
+    return len(categories(table, name, [])) > 2 and is_categorical(table, name, request)
 
 
 def _variable_design(
@@ -79,12 +73,16 @@ def _variable_design(
             f"'{listing(levels.values())}'. To test the mean of one group, use --one-sample."
         )
     named = request.levels or request.paired
-    if len(levels) > 2 and not named and not _is_categorical(table, name, request):
-        return Design(subjects, "continuous", table.numbers(name, _NOT_NUMBERS), name)
+    if len(levels) > 2 and not named and not is_categorical(table, name, request):
+        # An analysis of many groups has no slope, and says itself what it makes of numbers.
+        numbers = numeric_column(table, name, notices, as_slope=not many_groups)
+        return Design(subjects, "continuous", numbers, name)
     if len(levels) > 2 and not many_groups:
         raise InputError(
             f"Column '{name}' of {table.source} has {len(levels)} groups: "
             f"{listing(levels.values())}. Choose two with --levels A B."
+            + " To test them all, give --subject in place of --paired."
+            * bool(request.paired)
         )
     notices += spellings
     order = list(levels)
@@ -96,13 +94,7 @@ def _covariate_columns(
     table: Table, name: str, levels: list[str] | None, notices: list[str]
 ) -> dict[str, np.ndarray]:
     if levels is None:
-        values = table.numbers(name, f"{_NOT_NUMBERS} For categories, use --categorical.")
-        if _SOUNDS_CATEGORICAL.match(name) and len(set(values)) > 2 and not (values % 1).any():
-            notices.append(
-                f"Covariate '{name}' was taken as a number. If its values are codes, give "
-                f"--categorical {name}."
-            )
-        return {name: values}
+        return {name: numeric_column(table, name, notices)}
     codes = category_codes(table, name, notices)
     if len(levels) == 1:
         return {name: np.ones(len(table))}
@@ -125,7 +117,7 @@ def pair_rows(design: Design, people: list[str], blocks: np.ndarray | None) -> n
         if (column[pairs[0]] != column[pairs[1]]).any():
             raise InputError(
                 f"Covariate '{name}' differs between the two images of a person. To adjust for "
-                "it, name the column of people with --blocks in place of --paired."
+                "it, name the column of people with --subject in place of --paired."
             )
     if blocks is not None and (blocks[pairs[0]] != blocks[pairs[1]]).any():
         raise InputError("The two images of a person must be in the same block. Check --blocks.")

@@ -1,78 +1,34 @@
-"""FSL's design.mat, design.con and design.grp."""
+"""The tests of an FSL design: its t contrasts and its F tests."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from odvba_nipype.core.design.checks import check_independent, independent_columns
+from odvba_nipype.core.design.checks import MIN_GROUP_SIZE, check_independent, independent_columns
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.errors import InputError
-from odvba_nipype.io.tables.cells import decode, read_bytes
-from odvba_nipype.io.tables.numbers import parse_number
+from odvba_nipype.io.tables.partition import after_ones, is_group_mean, partition, spans_constant
 from odvba_nipype.io.tables.table import fold, listing
+from odvba_nipype.io.tables.vest import Vest, read_blocks, read_rows, read_vest
+
+__all__ = ["Vest", "fsl_design", "fsl_designs", "read_blocks", "read_rows", "read_vest"]
 
 
-class Vest(NamedTuple):
-    """A matrix in FSL's text format, and the entries of its header."""
+def fsl_designs(
+    model: Vest,
+    contrasts: Vest,
+    choice: str | int | None,
+    subjects: list[str],
+    notices: list[str],
+    ftests: Sequence[Sequence[int]] = (),
+) -> list[Design]:
+    """A design for each t contrast, or for the chosen one, and then for each F test.
 
-    path: str
-    matrix: np.ndarray
-    header: dict[str, str]
-
-
-def read_vest(path: str | Path) -> Vest:
-    """Read a matrix as FEAT, Text2Vest or Nipype write it, or one with no header."""
-    content = read_bytes(path)
-    if content.startswith(b"MATLAB"):
-        raise InputError(f"{path} is a MATLAB file. Give FSL's design.mat, which is text.")
-    header: dict[str, str] = {}
-    rows: list[list[float | None]] = []
-    for number, line in enumerate(decode(content, path)[0].splitlines(), start=1):
-        if entry := re.fullmatch(r"\s*/(\w+)\s*(.*?)\s*", line):
-            header[entry[1]] = entry[2].strip('"').strip()
-        elif line.strip() and not line.lstrip().startswith(("%", "#")):
-            row = [None if "," in word else parse_number(word) for word in line.split()]
-            if None in row:
-                raise InputError(f"{path}, line {number}: '{line.strip()}' is not all numbers.")
-            if rows and len(row) != len(rows[0]):
-                raise InputError(
-                    f"{path}, line {number} has {len(row)} values, but the first row has "
-                    f"{len(rows[0])}."
-                )
-            rows.append(row)
-    if not rows:
-        raise InputError(f"{path} holds no matrix. Write it with Glm or Text2Vest.")
-    for name, size in (("NumWaves", len(rows[0])), ("NumPoints", len(rows))):
-        if name in header and parse_number(header[name]) != size:
-            raise InputError(f"{path} says /{name} {header[name]}, but its matrix has {size}.")
-    return Vest(str(path), np.array(rows, dtype=float), header)
-
-
-def read_rows(path: str | Path, n_rows: int) -> Vest:
-    """Read a matrix that must have one row per image."""
-    vest = read_vest(path)
-    if len(vest.matrix) != n_rows:
-        raise InputError(
-            f"{path} has {len(vest.matrix)} rows, but there are {n_rows} images. It needs one "
-            "row for each, in the same order."
-        )
-    return vest
-
-
-def read_blocks(path: str | Path, n_rows: int) -> np.ndarray:
-    """Each image's exchangeability block, from a design.grp."""
-    matrix = read_rows(path, n_rows).matrix
-    if matrix.shape[1] != 1:
-        raise InputError(f"{path} has {matrix.shape[1]} columns. Blocks take one, of numbers.")
-    return matrix[:, 0]
-
-
-def fsl_design(
-    model: Vest, contrasts: Vest, choice: str | int | None, subjects: list[str], notices: list[str]
-) -> Design:
-    """The design whose test is that of one t contrast, with the rest of the model as nuisance."""
+    A row and its negative are the two directions of one test. ``ftests`` are lists of rows.
+    """
     matrix = model.matrix
     if contrasts.matrix.shape[1] != matrix.shape[1]:
         raise InputError(
@@ -80,118 +36,178 @@ def fsl_design(
             f"{matrix.shape[1]}. They must be of the same design."
         )
     check_independent(matrix, [f"EV{i + 1}" for i in range(matrix.shape[1])])
-    row = _choose(matrix, contrasts, choice, notices)
-    weights, name = contrasts.matrix[row], contrasts.header.get(f"ContrastName{row + 1}", "")
-    tested, nuisance, names = _partition(matrix, weights)
-    kept = [i - 1 for i in independent_columns(_after_ones(nuisance))[1:]]
-    covariates, covariate_names = nuisance[:, kept] if kept else None, tuple(names[i] for i in kept)
-    common = (covariates, covariate_names)
-    if np.ptp(tested) == 0:
-        notices.extend(_mean_notices(tested, nuisance))
-        return Design(tuple(subjects), "one_sample", np.ones(len(tested)), "mean", (), *common)
-    if not _spans_constant(matrix):
-        notices.append(f"{Path(model.path).name} has no mean; one was added, as by randomise -D.")
-    if len(np.unique(tested)) == 2:
-        second = (tested == tested.min()) * 1.0
-        return Design(tuple(subjects), "groups", second, "group", _levels(weights, name), *common)
-    used = np.flatnonzero(weights)
-    if len(used) > 1:
-        notices.append(
-            f"Contrast {row + 1} does not split all subjects into two groups, so its weighted sum "
-            "of EVs was tested as a continuous variable."
+    tests = _Tests(model, contrasts, tuple(subjects), notices)
+    rows, joint = tests.choose(choice, bool(ftests)), []
+    for number, own in enumerate(ftests, start=1):
+        independent = [own[i] for i in independent_columns(contrasts.matrix[list(own)].T)]
+        if len(independent) > 1:
+            joint.append(tests.f_test(number, own, independent))
+        else:
+            rows.append(independent[0])
+            notices.append(
+                f"F test {number} is the square of contrast {tests.title(independent[0])}, and is "
+                "given as that contrast in its two directions."
+            )
+    return [*map(tests.t_test, tests.distinct(rows)), *joint]
+
+
+def fsl_design(
+    model: Vest, contrasts: Vest, choice: str | int | None, subjects: list[str], notices: list[str]
+) -> Design:
+    """The design whose test is that of one t contrast, with the rest of the model as nuisance."""
+    first, *others = fsl_designs(model, contrasts, choice, subjects, notices)
+    if others:
+        raise InputError(f"{contrasts.path} holds {1 + len(others)} different tests. Choose one.")
+    return first
+
+
+@dataclass
+class _Tests:
+    model: Vest
+    contrasts: Vest
+    subjects: tuple[str, ...]
+    notices: list[str]
+
+    def name(self, row: int) -> str:
+        return self.contrasts.header.get(f"ContrastName{row + 1}", "")
+
+    def title(self, row: int) -> str:
+        weights = " ".join(f"{weight:g}" for weight in self.contrasts.matrix[row])
+        return f"{row + 1} ({self.name(row) or weights})"
+
+    def distinct(self, rows: list[int]) -> list[int]:
+        """The rows that are no multiple of an earlier one."""
+        weights, kept = self.contrasts.matrix, list[int]()
+        for row in rows:
+            if all(len(independent_columns(weights[[row, own]].T)) == 2 for own in kept):
+                kept.append(row)
+        return kept
+
+    def choose(self, choice: str | int | None, has_ftests: bool) -> list[int]:
+        """The rows to test."""
+        weights, path = self.contrasts.matrix, self.contrasts.path
+        asked = every = list(range(len(weights)))
+        if choice is not None:
+            asked = [i for i in every if str(choice) == str(i + 1)] or [
+                i for i in every if fold(str(choice)) == fold(self.name(i))
+            ]
+            if not asked:
+                known = listing(map(self.title, every))
+                raise InputError(f"{path} has no contrast '{choice}': {known}.")
+        if empty := [i for i in asked if not weights[i].any()]:
+            problem = f"contrast {listing(map(self.title, empty))} has only zeros"
+            if empty == asked:
+                raise InputError(f"{path}: {problem}, and is not a difference, a slope or a mean.")
+            self.notices.append(f"In {Path(path).name}, {problem} and was not tested.")
+        asked = [i for i in asked if i not in empty]
+        means = [i for i in asked if is_group_mean(self.model.matrix, weights[i])]
+        others = self.distinct([i for i in asked if i not in means])
+        # FEAT's wizard adds each group's mean to a comparison, whether or not it is wanted.
+        if means and len(others) == 1 and not has_ftests:
+            self.notices.append(
+                f"Contrast {self.title(others[0])} was tested. Contrast "
+                f"{listing(map(self.title, means))} was not: to test the mean of one group, give "
+                f"--contrast {means[0] + 1}."
+            )
+            return others
+        return asked
+
+    def t_test(self, row: int) -> Design:
+        weights = self.contrasts.matrix[row]
+        if is_group_mean(self.model.matrix, weights):
+            return self._group_mean(row)
+        (tested,), nuisance, names = partition(self.model.matrix, weights[None])
+        kept = [i - 1 for i in independent_columns(after_ones(nuisance))[1:]]
+        common = (nuisance[:, kept] if kept else None, tuple(names[i] for i in kept))
+        if np.ptp(tested) == 0:
+            self.notices.extend(_mean_notices(nuisance))
+            return Design(self.subjects, "one_sample", np.sign(tested), "mean", (), *common)
+        self._note_missing_mean()
+        if len(np.unique(tested)) == 2:
+            second, levels = (tested == tested.min()) * 1.0, _levels(weights, self.name(row))
+            return Design(self.subjects, "groups", second, "group", levels, *common)
+        used, title = np.flatnonzero(weights), None
+        if len(used) > 1:
+            title = self._titles(row)
+            self.notices.append(
+                "A contrast of several EVs that does not split all subjects into two groups is "
+                "tested by its weighted sum of EVs, as a continuous variable."
+            )
+        own_ev = len(used) == 1 and weights.sum() > 0
+        variable = self.name(row) or (f"EV{used[0] + 1}" if own_ev else f"contrast{row + 1}")
+        return Design(self.subjects, "continuous", tested, variable, (), *common, title=title)
+
+    def f_test(self, number: int, rows: Sequence[int], independent: list[int]) -> Design:
+        tested, nuisance, names = partition(self.model.matrix, self.contrasts.matrix[independent])
+        if self._note_missing_mean():
+            nuisance, names = after_ones(nuisance), ["intercept", *names]
+        titles = listing(map(self.title, rows))
+        return Design.linear(
+            self.subjects,
+            tested.T,
+            nuisance,
+            tested_names=[self.name(row) or f"contrast{row + 1}" for row in independent],
+            nuisance_names=names,
+            name={"any": f"ftest{number}"},
+            title={"any": f"F test {number}: contrasts {titles}"},
+            hypothesis=f"The test is of whether any of the contrasts {titles} differs from zero.",
+            variable=f"F test {number}",
         )
-    variable = name or (f"EV{used[0] + 1}" if weights.sum() > 0 else f"contrast{row + 1}")
-    return Design(tuple(subjects), "continuous", tested, variable, (), *common)
 
-
-def _partition(matrix: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Rewrite a model as one column whose coefficient is the contrast, and the nuisance.
-
-    The nuisance spans the fits under the null hypothesis, ``matrix @ b`` with ``weights @ b = 0``.
-    """
-    pivot = np.flatnonzero(weights)[0]
-    others = [i for i in range(len(weights)) if i != pivot]
-    nuisance = matrix[:, others] - np.outer(matrix[:, pivot], weights[others] / weights[pivot])
-    tested = (matrix * weights).sum(axis=1) / (weights @ weights)
-    return tested, nuisance, [f"EV{i + 1}" for i in others]
-
-
-def _after_ones(columns: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.ones(len(columns)), columns])
-
-
-def _spans_constant(columns: np.ndarray) -> bool:
-    return len(independent_columns(_after_ones(columns))) <= columns.shape[1]
-
-
-def _is_testable(matrix: np.ndarray, weights: np.ndarray) -> bool:
-    """A difference, a slope or the mean of all, but not the mean of only some subjects."""
-    if not weights.any():
-        return False
-    tested, nuisance, _ = _partition(matrix, weights)
-    return np.ptp(tested) == 0 or _spans_constant(nuisance) or not _spans_constant(matrix)
-
-
-def _choose(
-    matrix: np.ndarray, contrasts: Vest, choice: str | int | None, notices: list[str]
-) -> int:
-    """The row to test. A row and its negative are the two directions of one test."""
-    rows = contrasts.matrix
-    names = [contrasts.header.get(f"ContrastName{i + 1}", "") for i in range(len(rows))]
-    titles = [
-        f"{i + 1} ({name or ' '.join(f'{w:g}' for w in rows[i])})" for i, name in enumerate(names)
-    ]
-    asked = list(range(len(rows)))
-    if choice is not None:
-        asked = [i for i in asked if str(choice) == str(i + 1)] or [
-            i for i in asked if fold(str(choice)) == fold(names[i])
-        ]
-        if not asked:
-            raise InputError(f"{contrasts.path} has no contrast '{choice}': {listing(titles)}.")
-    testable = [i for i in asked if _is_testable(matrix, rows[i])]
-    if not testable:
-        raise InputError(
-            f"{contrasts.path}: contrast {listing(titles[i] for i in asked)} is not a difference, "
-            "a slope or the mean of all subjects. For one group's mean, run --one-sample on its "
-            "images."
+    def _group_mean(self, row: int) -> Design:
+        tested, nuisance, names = partition(self.model.matrix, self.contrasts.matrix[[row]])
+        if (size := np.count_nonzero(tested)) < MIN_GROUP_SIZE:
+            raise InputError(
+                f"{self.contrasts.path}: contrast {self.title(row)} is the mean of only {size} of "
+                f"the subjects, and needs {MIN_GROUP_SIZE}. Choose another with --contrast."
+            )
+        name = self.name(row) or f"contrast{row + 1}"
+        return Design.linear(
+            self.subjects,
+            tested.T,
+            nuisance,
+            tested_names=[name],
+            nuisance_names=names,
+            name={direction: f"{name} {direction}" for direction in ("positive", "negative")},
+            title=self._titles(row),
+            hypothesis=f"The test is of whether contrast {self.title(row)} differs from zero.",
         )
-    tests = [i for i in testable if not any(_parallel(rows[i], rows[j]) for j in testable if j < i)]
-    if len(tests) > 1:
-        raise InputError(
-            f"{contrasts.path} holds {len(tests)} different tests: "
-            f"{listing(titles[i] for i in tests)}. Run each with --contrast NUMBER and a results "
-            "folder of its own; a run covers both directions."
-        )
-    if skipped := [titles[i] for i in asked if i not in testable]:
-        notices.append(
-            f"Contrast {titles[tests[0]]} was tested. Contrast {listing(skipped)} was not: the "
-            "mean of one group needs a one-sample analysis of its own."
-        )
-    return tests[0]
+
+    def _titles(self, row: int) -> dict[str, str]:
+        if sides := _sides(self.name(row)):
+            return {"positive": " > ".join(sides), "negative": " > ".join(sides[::-1])}
+        stated = f"contrast {self.title(row)}"
+        return {"positive": f"{stated} > 0", "negative": f"{stated} < 0"}
+
+    def _note_missing_mean(self) -> bool:
+        if missing := not spans_constant(self.model.matrix):
+            name = Path(self.model.path).name
+            self.notices.append(f"{name} has no mean; one was added, as by randomise -D.")
+        return missing
 
 
-def _parallel(first: np.ndarray, second: np.ndarray) -> bool:
-    return len(independent_columns(np.column_stack([first, second]))) == 1
+def _sides(name: str) -> tuple[str, str] | None:
+    """The higher and the lower side of a title such as ``control > patient``."""
+    sides = [side.strip() for side in re.split(r"[<>]", name)]
+    if len(sides) == 2 and all(sides) and fold(sides[0]) != fold(sides[1]):
+        return (sides[0], sides[1]) if ">" in name else (sides[1], sides[0])
+    return None
 
 
 def _levels(weights: np.ndarray, name: str) -> tuple[str, str]:
     """Name the groups as the contrast's title does, or else by their EVs."""
-    sides = [side.strip() for side in re.split(r"[<>]", name)]
-    if len(sides) == 2 and all(sides) and fold(sides[0]) != fold(sides[1]):
-        return (sides[0], sides[1]) if ">" in name else (sides[1], sides[0])
+    if sides := _sides(name):
+        return sides
     high, low = ("".join(f"EV{i + 1}" for i in np.flatnonzero(s * weights > 0)) for s in (1, -1))
     if high and low:
         return high, low
     return (f"high{high}", f"low{high}") if high else (f"low{low}", f"high{low}")
 
 
-def _mean_notices(tested: np.ndarray, nuisance: np.ndarray) -> list[str]:
-    notices = []
-    if tested[0] < 0:
-        notices.append("The contrast is of a negative mean: see the negative direction.")
+def _mean_notices(nuisance: np.ndarray) -> list[str]:
     if (np.abs(nuisance.mean(axis=0)) > 0.01 * nuisance.std(axis=0)).any():
-        notices.append(
+        return [
             "The covariates were centred, so the mean is tested at their average and not, as "
             "randomise would, where they are zero."
-        )
-    return notices
+        ]
+    return []
