@@ -79,3 +79,10 @@ class Read:
         self.design = load_design(self.outputs.design_file)
         self.stored = load_json(self.outputs.design_file)
         self.notices = "\n".join(self.stored["notices"])
+
+
+def cohort_from(frame, **request):
+    """The cohort of a DataFrame with a row per image. Its images are empty files."""
+    images = touch(*(f"gm/{row}.nii" for row in range(len(frame))))
+    frame.assign(image=images).to_csv("study.tsv", sep="\t", index=False)
+    return read_cohort(StudyRequest(table="study.tsv", **request))

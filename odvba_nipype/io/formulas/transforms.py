@@ -10,8 +10,11 @@ from odvba_nipype.errors import InputError
 # Each spelling that is accepted, and the transform that it stands for.
 CALLS = {
     **{name: name for name in ("center", "scale", "log", "poly", "spline", "bs", "I", "C")},
-    "centre": "center", "standardize": "scale", "np.log": "log",
-    "ns": "spline", "cr": "spline",
+    "centre": "center",
+    "standardize": "scale",
+    "np.log": "log",
+    "ns": "spline",
+    "cr": "spline",
 }
 # Of the transforms that take a number: its keyword, its default, and the least it may be.
 _SIZES = {

@@ -53,6 +53,11 @@ def match_ids(subjects: Sequence[str], paths: Sequence[str]) -> dict[str, str]:
     >>> match_ids(["sub-1", "2"], ["a/wsub-10.nii", "a/wsub-1.nii", "a/wsub-02.nii"])
     {'sub-1': 'a/wsub-1.nii', '2': 'a/wsub-02.nii'}
     """
+    return {s: only_file(s, own) for s, own in files_by_subject(subjects, paths).items()}
+
+
+def files_by_subject(subjects: Sequence[str], paths: Sequence[str]) -> dict[str, list[str]]:
+    """All the files that name each subject: as spelled or, where none does, loosely."""
     index = IdIndex(subjects)
     found: dict[str, dict[bool, list[str]]] = defaultdict(lambda: defaultdict(list))
     for path, mentions in zip(paths, _distinctive_mentions(paths), strict=True):
@@ -67,7 +72,7 @@ def match_ids(subjects: Sequence[str], paths: Sequence[str]) -> dict[str, str]:
         if named:
             exact = any(mention.text == fold(named[0]) for mention, _ in hits)
             found[named[0]][exact].append(path)
-    return {s: only_file(s, files[True] or files[False]) for s, files in found.items()}
+    return {s: files[True] or files[False] for s, files in found.items()}
 
 
 def only_file(subject: str, paths: Sequence[str]) -> str:

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,10 @@ class Cohort:
         The paths of any other files that were asked for, by name.
     other_designs
         The further hypotheses that are tested on the same images.
+    request
+        The request, with what a derivatives folder adds to it: a mask, a mesh or a skeleton.
+    derivatives
+        What was taken from such a folder, for the results.
     """
 
     design: Design
@@ -45,6 +50,8 @@ class Cohort:
     excluded: list[dict[str, str]]
     covariate_coding: dict[str, list[str] | None]
     other_designs: tuple[Design, ...] = ()
+    request: StudyRequest = field(default_factory=StudyRequest)
+    derivatives: dict[str, Any] | None = None
 
     @property
     def designs(self) -> list[Design]:
@@ -88,9 +95,19 @@ def read_cohort(
     files = {name: [rows.files[name][i].path for i in first] for name in other_files or ()}
     own, subtracted = [images[i] for i in first], [images[i] for i in second]
     _check_own_images(rows, own, subtracted)
-    notices, coding = list(dict.fromkeys(notices)), covariate_coding(rows.table, request)
+    taken = rows.derivatives
+    notices += taken.notices(own) if taken else []
     return Cohort(
-        designs[0], own, subtracted, files, notices, rows.excluded, coding, tuple(designs[1:])
+        designs[0],
+        own,
+        subtracted,
+        files,
+        list(dict.fromkeys(notices)),
+        rows.excluded,
+        covariate_coding(rows.table, request),
+        tuple(designs[1:]),
+        request,
+        taken.record(own) if taken else None,
     )
 
 

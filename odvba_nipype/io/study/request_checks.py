@@ -73,8 +73,6 @@ def check_request(request: StudyRequest) -> None:
         )
     if request.paired and (request.test or request.pairwise):
         raise InputError("--paired compares two conditions. For other tests, use --subject.")
-    if request.block_mode != "auto" and not (request.blocks or request.design_grp):
-        raise InputError("--block-mode says how blocks are exchanged. Name them with --blocks.")
 
 
 def refuse_linear_models(request: StudyRequest, analysis: str) -> None:
@@ -97,7 +95,9 @@ def idle_notices(request: StudyRequest, table: Table, modelled: Sequence[str]) -
     source = "the pattern names each row's file" if filled else "the table names each row's file"
     if request.derivatives:
         source = "the images come from --derivatives"
+    blocked = request.blocks or request.design_grp
     idle = [
+        (request.block_mode != "auto" and not blocked, "--block-mode", "no --blocks were named"),
         (request.sheet and not request.table, "--sheet", "there is no table"),
         (request.encoding and not request.table, "--encoding", "there is no table"),
         (request.image_column and listed, "--image-column", "the images come from --images"),

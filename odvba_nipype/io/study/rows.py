@@ -10,6 +10,7 @@ from nibabel.filename_parser import splitext_addext
 
 from odvba_nipype.errors import InputError
 from odvba_nipype.io import limits
+from odvba_nipype.io.derivatives.rows import Taken, take_derivatives
 from odvba_nipype.io.formulas.syntax import parse_terms
 from odvba_nipype.io.images.headers import Source
 from odvba_nipype.io.matching.files import Match, Matcher
@@ -17,7 +18,14 @@ from odvba_nipype.io.study.request import StudyRequest
 from odvba_nipype.io.study.request_checks import idle_notices
 from odvba_nipype.io.study.source import named_columns, table_of
 from odvba_nipype.io.tables.cells import cell_text
-from odvba_nipype.io.tables.select import categories, has_level, level_key, select_rows
+from odvba_nipype.io.tables.select import (
+    categories,
+    has_level,
+    level_key,
+    parse_condition,
+    select_rows,
+)
+from odvba_nipype.io.tables.suspects import missing_code_notices
 from odvba_nipype.io.tables.table import ID_COLUMNS, Table, fold, listing
 
 
@@ -35,6 +43,8 @@ class Rows:
         For ``image`` and every other kind of file asked for, one per row.
     excluded
         The ``subject`` and the ``reason`` of everyone left out for something missing.
+    derivatives
+        The folder that the images were found in, if the request names one.
     """
 
     request: StudyRequest
@@ -45,6 +55,7 @@ class Rows:
     files: dict[str, list[Source]]
     notices: list[str]
     excluded: list[dict[str, str]]
+    derivatives: Taken | None = None
 
 
 def read_rows(request: StudyRequest, other_files: Mapping[str, str | None] | None = None) -> Rows:
@@ -63,12 +74,17 @@ def read_rows(request: StudyRequest, other_files: Mapping[str, str | None] | Non
     id_column = table.require(request.id_column) if request.id_column else table.find(*ID_COLUMNS)
     if id_column is None and isinstance(request.subject, str) and request.table:
         id_column = table.require(request.subject)
-    needed = [table.require(name) for name in _model_columns(request, table)]
+    modelled, taken = _model_columns(request, table), None
+    if request.derivatives:
+        selecting = (parse_condition(condition)[0] for condition in request.select)
+        taken = take_derivatives(request, table, id_column, [*modelled, *selecting])
+        table, request = taken.table, taken.request
+    needed = list(map(table.require, modelled))
     notices += idle_notices(request, table, needed)
     rows = _select(table, request, notices)
     subjects = _subjects(rows, request, id_column)
     matcher = Matcher(request, table, rows, id_column, notices)
-    matches = {"image": matcher.images()}
+    matches = {"image": taken.images(rows) if taken else matcher.images()}
     matches |= {name: matcher.other(name, pattern) for name, pattern in (other_files or {}).items()}
     gaps = _gaps(rows, [*needed, *filter(None, [id_column])], matches)
     if request.paired:
@@ -87,7 +103,8 @@ def read_rows(request: StudyRequest, other_files: Mapping[str, str | None] | Non
     }
     position = {line: i for i, line in enumerate(table.lines)}
     positions, subjects = [position[rows.lines[i]] for i in kept], [subjects[i] for i in kept]
-    return Rows(request, rows.take(kept), subjects, positions, len(table), files, notices, excluded)
+    rows = rows.take(kept)
+    return Rows(request, rows, subjects, positions, len(table), files, notices, excluded, taken)
 
 
 def _model_columns(request: StudyRequest, table: Table) -> list[str]:
@@ -97,6 +114,9 @@ def _model_columns(request: StudyRequest, table: Table) -> list[str]:
 
 def _select(table: Table, request: StudyRequest, notices: list[str]) -> Table:
     rows, reasons = select_rows(table, request.select), list(request.select)
+    for name, comparison, _ in map(parse_condition, request.select):
+        if comparison[0] in "<>":  # a code of 999 meets age>=60
+            notices += missing_code_notices(rows, rows.require(name), rows.numbers(name))
     if request.levels and request.variable:
         if len(set(map(level_key, request.levels))) < max(2, len(request.levels)):
             raise InputError(f"--levels takes different groups, not {listing(request.levels)}.")

@@ -57,6 +57,8 @@ def _from_lists(request: StudyRequest) -> tuple[Table, StudyRequest]:
     """Stand-in for a table: the lists that were given, or just a row for each image."""
     columns = _value_lists(request)
     changes: dict[str, Any] = {name: name for name in _GROUPINGS if name in columns}
+    if not isinstance(request.subject, str | None):  # 'subject' would pass for the files' IDs
+        columns["person"], changes["subject"] = columns.pop("subject"), "person"
     if request.labels:
         default = "group" if len(set(request.labels)) <= 2 or request.levels else "variable"
         changes["variable"] = request.variable or default
@@ -73,6 +75,8 @@ def _from_lists(request: StudyRequest) -> tuple[Table, StudyRequest]:
     if not columns and request.design_mat:
         rows = range(len(read_vest(request.design_mat).matrix))
         table = replace(Table.of({"row": rows}), source=request.design_mat)
+    elif not columns and request.derivatives:
+        raise InputError("--derivatives needs a table of the people to analyse. Give one.")
     elif not columns:
         images = volumes_of(without_right(given_files(request, [])))
         table = Table.of({"row": range(len(images))})

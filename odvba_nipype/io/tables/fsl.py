@@ -37,18 +37,9 @@ def fsl_designs(
         )
     check_independent(matrix, [f"EV{i + 1}" for i in range(matrix.shape[1])])
     tests = _Tests(model, contrasts, tuple(subjects), notices)
-    rows, joint = tests.choose(choice, bool(ftests)), []
-    for number, own in enumerate(ftests, start=1):
-        independent = [own[i] for i in independent_columns(contrasts.matrix[list(own)].T)]
-        if len(independent) > 1:
-            joint.append(tests.f_test(number, own, independent))
-        else:
-            rows.append(independent[0])
-            notices.append(
-                f"F test {number} is the square of contrast {tests.title(independent[0])}, and is "
-                "given as that contrast in its two directions."
-            )
-    return [*map(tests.t_test, tests.distinct(rows)), *joint]
+    rows = tests.distinct(tests.choose(choice, bool(ftests)))
+    joint = (tests.f_test(number, own) for number, own in enumerate(ftests, start=1))
+    return [*map(tests.t_test, rows), *joint]
 
 
 def fsl_design(
@@ -137,7 +128,8 @@ class _Tests:
         variable = self.name(row) or (f"EV{used[0] + 1}" if own_ev else f"contrast{row + 1}")
         return Design(self.subjects, "continuous", tested, variable, (), *common, title=title)
 
-    def f_test(self, number: int, rows: Sequence[int], independent: list[int]) -> Design:
+    def f_test(self, number: int, rows: Sequence[int]) -> Design:
+        independent = [rows[i] for i in independent_columns(self.contrasts.matrix[list(rows)].T)]
         tested, nuisance, names = partition(self.model.matrix, self.contrasts.matrix[independent])
         if self._note_missing_mean():
             nuisance, names = after_ones(nuisance), ["intercept", *names]

@@ -16,9 +16,14 @@ _MOST_CODES = 5
 def missing_code_notices(table: Table, name: str, values: np.ndarray) -> list[str]:
     """Name values such as -9999 or 999 that lie far from the rest of a column."""
     distinct = np.unique(values[np.isfinite(values)])
-    codes = [value for value in distinct if _CODE.fullmatch(f"{value:.10g}")]
-    rest = np.setdiff1d(distinct, codes)
-    suspects = [code for code in codes if _stands_apart(code, rest)]
+    codes = np.array([value for value in distinct if _CODE.fullmatch(f"{value:.10g}")])
+    suspects: list[float] = []
+    for code in codes:
+        # One code must not hide another: -8 is judged without -9, and both without 999.
+        beyond = codes[codes / code >= 1]
+        rest = np.setdiff1d(distinct, [*beyond, *codes[np.abs(codes) > 10]])
+        suspects += [*beyond] if _stands_apart(code, rest) else []
+    suspects = sorted(set(suspects))
     if not suspects:
         return []
     words = [f"{code:.10g}" for code in suspects]

@@ -92,8 +92,8 @@ def read_contrasts(path: str | Path, model: Vest, notices: list[str]) -> Vest:
     ticks = np.isin(rows, (0, 1)).all() and (rows.sum(axis=1) > 1).any()
     if ticks and Path(path).suffix.lower() != ".con" and set(header) == _FTS_HEADER:
         raise InputError(
-            f"{path} looks like a design.fts: rows of zeros and ones that have no names. F tests go "
-            "with --ftests. If these are t contrasts, end the file's name in .con."
+            f"{path} looks like a design.fts: rows of zeros and ones that have no names. F tests "
+            "go with --ftests. If these are t contrasts, end the file's name in .con."
         )
     if parse_number(header.get("NumContrasts", str(len(rows)))) != len(rows):
         notices.append(

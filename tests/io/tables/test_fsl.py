@@ -2,7 +2,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 
+from odvba_nipype.core.design.effects import t_values
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.study.cohort import read_cohort
 from odvba_nipype.io.study.resolve import StudyRequest
@@ -61,6 +63,9 @@ def t_of_contrast(columns, weights):
         (THREE, [2, -1, -1], "groups"),
         ([ONES], [1], "one_sample"),
         ([ONES, AGE], [1, 0], "one_sample"),
+        ([ONES], [-1], "one_sample"),
+        ([-ONES, AGE], [2, 0], "one_sample"),
+        (THREE, [0, -1, 0], "linear"),
         ([np.repeat([1, -1], 6), *PEOPLE], [1, 0, 0, 0, 0, 0, 0], "groups"),
     ],
 )
@@ -92,17 +97,73 @@ def test_the_four_contrasts_of_feats_wizard():
     assert found.design.values.tolist() == (1 - FIRST).tolist()
     assert "3 (group A mean), 4 (group B mean) was not" in found.notices[0]
     assert cohort(*arguments, contrast=2).design.values.tolist() == FIRST.tolist()
-    with pytest.raises(InputError, match="--one-sample"):
-        cohort(*arguments, contrast="group A mean")
+    mean = cohort(*arguments, contrast="group A mean").design
+    assert mean.flips_signs
+    assert t_of(mean) == pytest.approx(t_of_contrast(arguments[0], [1, 0]))
     with pytest.raises(InputError, match=r"FEAT's design\.grp"):
         cohort(*arguments, design_grp=write("design.grp", 1 + FIRST[:, None]))
 
 
-def test_different_tests_need_a_choice():
+def test_every_different_test_is_run_unless_one_is_chosen():
     arguments = [FIRST, 1 - FIRST, AGE], [[1, -1, 0], [-1, 1, 0], [0, 0, 1]], ["", "", "age"]
-    with pytest.raises(InputError, match=r"2 different tests: 1 \(1 -1 0\), 3 \(age\)"):
-        cohort(*arguments)
+    expected = [t_of_contrast(arguments[0], arguments[1][row]) for row in (0, 2)]
+    assert list(map(t_of, cohort(*arguments).designs)) == pytest.approx(expected)
     assert cohort(*arguments, contrast="Age").design.variable == "age"
+
+
+def test_a_negative_mean_is_named_as_one():
+    design = cohort([ONES], [[1], [-1]], contrast=2).design
+    assert [design.contrast_title(d) for d in design.directions] == ["mean < 0", "mean > 0"]
+
+
+def test_a_contrast_of_several_evs_is_named_after_none():
+    slopes = [FIRST, 1 - FIRST, AGE * FIRST, AGE * (1 - FIRST)]
+    found = cohort(slopes, [[0, 0, 1, 1], [0, 0, 1, 0], [0, 0, 1, -1]], ["", "", "A > B"])
+    assert [design.variable for design in found.designs] == ["contrast1", "EV3", "A > B"]
+    assert found.designs[2].contrast_title("negative") == "B > A"
+
+
+@pytest.mark.parametrize(
+    ("columns", "rows", "ticks"),
+    [
+        ([*THREE, AGE], [[1, -1, 0, 0], [0, 1, -1, 0], [1, 0, -1, 0]], [1, 1, 1]),
+        ([*THREE, AGE], [[1, -1, 0, 0], [0, 1, -1, 0], [0, 0, 0, 1]], [1, 0, 1]),
+        (THREE, np.eye(3), [1, 1, 1]),
+        (THREE, [[1, -1, 0], [0, 1, -1]], [0, 1]),
+    ],
+    ids=["redundant", "mixed", "means", "single"],
+)
+def test_f_tests(columns, rows, ticks):
+    *singles, joint = cohort(columns, rows, design_fts=write("design.fts", [ticks])).designs
+    assert list(map(t_of, singles)) == pytest.approx([t_of_contrast(columns, r) for r in rows])
+    chosen = np.array(rows)[np.flatnonzero(ticks)]
+    fit = sm.OLS(Y, np.transpose(columns)).fit()
+    expected = fit.f_test(chosen[: np.linalg.matrix_rank(chosen)]).fvalue
+    assert joint.directions == ("any",)
+    assert t_values(Y[None], joint)[0] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"design_con": "design.fts"}, "goes with --ftests and not with --contrasts"),
+        ({"design_con": "renamed.txt"}, "looks like a design.fts"),
+        ({"design_con": "design.mat"}, "is the design matrix"),
+        ({"design_mat": "design.con"}, "goes with --contrasts and not with --design"),
+        ({"design_fts": "design.con"}, "goes with --contrasts and not with --ftests"),
+        ({"design_grp": "design.fts"}, "goes with --ftests and not with --blocks"),
+        ({"design_fts": "design.mat"}, "F test 1: a row needs a 1"),
+        ({"design_fts": "wide.fts"}, "3 columns, but design.con has 2 contrasts"),
+    ],
+)
+def test_files_under_the_wrong_option(files, message):
+    cohort([ONES, AGE], [[1, 0], [0, 1]])
+    for name in ("design.fts", "renamed.txt"):
+        Path(name).write_text("/NumWaves\t2\n/NumContrasts\t1\n\n/Matrix\n1 1\n")
+    write("wide.fts", [[1, 1, 0]])
+    files = {"design_mat": "design.mat", "design_con": "design.con"} | files
+    with pytest.raises(InputError, match=message):
+        read_cohort(StudyRequest(images="all.nii", **files))
 
 
 def test_files_that_nipype_writes():
