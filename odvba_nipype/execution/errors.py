@@ -11,7 +11,10 @@ from odvba_nipype.errors import InputError
 RESUME = "Run the same command again to resume from the finished steps."
 _NO_SPACE = re.compile(
     rf"\[Errno ({errno.ENOSPC}|{errno.EDQUOT}|{errno.EFBIG})\]|\d+ requested and \d+ written"
+    r"|\[WinError (39|112)\]"
 )
+# The note by which a stage says that it failed outside its own folder.
+_ELSEWHERE = "\nIt was writing to "
 
 
 class ExecutionError(RuntimeError):
@@ -46,7 +49,8 @@ def node_failure(name: str, traceback: str, folder: str | Path) -> BaseException
     if kind == "InputError":
         return InputError(message)
     text = f"{kind}: {message}" if message else kind
-    if advice := explain(text, folder):
+    cause, _, elsewhere = text.partition(_ELSEWHERE)
+    if advice := explain(cause, elsewhere or folder):
         return ExecutionError(f"Step {name} failed: {advice} {RESUME}")
     with suppress(OSError):
         record = Path(folder, "crash.txt")

@@ -27,11 +27,14 @@ def _cpu_quota(cgroup: Path) -> float:
     return math.inf
 
 
-def available_cpus(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
-    """The CPUs of this process: the least of its affinity, its container and its SLURM job."""
-    counts: list[float] = [os.cpu_count() or 1, _cpu_quota(cgroup)]
-    if hasattr(os, "sched_getaffinity"):
-        counts.append(len(os.sched_getaffinity(0)))
+def available_cpus(cgroup: Path | None = None) -> int:
+    """The CPUs of this process: the least of its affinity, its container and its SLURM job.
+
+    ``cgroup`` is a control group's folder whose quota applies too, if it is not in the usual place.
+    """
+    from joblib import cpu_count  # it loads NumPy, which has to wait for THREAD_VARIABLES
+
+    counts: list[float] = [cpu_count(), _cpu_quota(cgroup) if cgroup else math.inf]
     for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):
         with suppress(KeyError, ValueError):
             counts.append(int(os.environ[name]))

@@ -9,8 +9,8 @@ from typing import Any
 import networkx as nx
 
 from odvba_nipype.execution.limits import available_cpus
-from odvba_nipype.execution.nodes import StageNode
 from odvba_nipype.execution.scheduler import Job, Scheduler, is_numbered
+from odvba_nipype.execution.stage import StageNode
 from odvba_nipype.execution.worker import Worker
 from odvba_nipype.io.limits import available_gb
 

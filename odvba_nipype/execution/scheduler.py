@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from odvba_nipype.execution.errors import node_failure
 from odvba_nipype.execution.limits import THREAD_VARIABLES
-from odvba_nipype.execution.nodes import StageNode
+from odvba_nipype.execution.stage import StageNode
 
 
 @dataclass(eq=False)

@@ -1,5 +1,6 @@
 import os
 
+import joblib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -19,8 +20,7 @@ from odvba_nipype.execution.limits import available_cpus, chunk_size_for
     ],
 )
 def test_available_cpus_is_the_tightest_limit(files, variables, expected, tmp_path, monkeypatch):
-    monkeypatch.setattr(os, "cpu_count", lambda: 64)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(12), raising=False)
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 12)
     monkeypatch.setattr(os, "environ", variables)
     (tmp_path / "cpu").mkdir()
     for name, text in files.items():

@@ -7,8 +7,8 @@ import networkx as nx
 from nipype import MapNode, Node
 
 from odvba_nipype.errors import InputError
-from odvba_nipype.execution.nodes import StageNode, sbatch_request
 from odvba_nipype.execution.scheduler import Job, is_numbered
+from odvba_nipype.execution.stage import StageNode, sbatch_request
 
 # What Nipype gives a node that states nothing. A real SPM or FSL program would be killed at it.
 _UNSTATED_GB = 0.2
