@@ -33,8 +33,9 @@ _RECORD: dict[str, Any] = {
     "persons": lambda stored: np.array(stored, int),
     "within": bool,
     "variances": str,
+    "weights": lambda stored: np.array(stored, float),
 }
-_PER_ROW = ("values", "covariates", "blocks", "tested", "persons")
+_PER_ROW = ("values", "covariates", "blocks", "tested", "persons", "weights")
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +161,10 @@ class Design(Words):
             **{key: column[index] for key, column in columns.items() if column is not None},
         )
 
+    def unweighted(self) -> "Design":
+        """The same model for ordinary least squares."""
+        return self if self.weights is None else replace(self, weights=None)
+
     def as_groups(self, codes: np.ndarray, levels: Sequence[str]) -> "Design":
         """The same subjects and covariates, divided into groups by indices into ``levels``."""
         return replace(self, kind="groups", values=np.asarray(codes, float), levels=tuple(levels))
@@ -180,16 +185,16 @@ def adjust_data(data: np.ndarray, design: Design, out: np.ndarray | None = None)
     if out is not None and out.shape != data.shape:
         raise InputError(f"The data have the shape {data.shape}, and out has {out.shape}.")
     adjusted = np.empty(data.shape, np.float32) if out is None else out
-    complete = np.ones(len(data), bool)
+    complete, weights = np.ones(len(data), bool), design.weigh(np.ones(data.shape[1]))
     for voxels, present in patterns(design.missing, data.shape[1]):
         basis = restricted(design.nuisance_basis, present)[present]
         rows = np.zeros((len(voxels), data.shape[1]), np.float32)
-        rows[:, present] = _residuals(data[voxels][:, present], basis)
+        rows[:, present] = _residuals(data[voxels][:, present], basis, weights[present])
         adjusted[voxels], complete[voxels] = rows, False
     step = max(1, 2**18 // data.shape[1])
     for start in range(0, len(data), step):
         slab = slice(start, start + step)
-        residual = _residuals(data[slab], design.nuisance_basis)
+        residual = _residuals(data[slab], design.nuisance_basis, design.weights)
         np.copyto(adjusted[slab], residual, where=complete[slab, None])
     return adjusted
 
@@ -206,13 +211,14 @@ def check_shape(data: np.ndarray, design: Design) -> None:
         raise InputError(f"The design lists missing voxels beyond the {len(data)} of the data.")
 
 
-def _residuals(rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
+def _residuals(rows: np.ndarray, basis: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
     rows = np.asarray(rows, dtype=float)
     total = np.einsum("ij,ij->i", rows, rows)
     if not np.isfinite(total).all():
         raise InputError("The data hold NaN or infinite values. Leave those voxels out.")
-    residual = rows - (rows @ basis) @ basis.T
     variation = total - rows.sum(axis=1) ** 2 / max(1, rows.shape[1])
+    rows = rows if weights is None else rows * weights
+    residual = rows - (rows @ basis) @ basis.T
     residual[np.minimum(np.einsum("ij,ij->i", residual, residual), variation) <= 1e-13 * total] = 0
     return np.asarray(residual)
 

@@ -41,6 +41,8 @@ class Terms:
         ``unequal`` if the relabellings must allow for subjects that vary more than others.
     missing
         (voxel, row) pairs of the data matrix that hold no measurement.
+    weights
+        A factor for each row of the data and of the model, as in weighted least squares.
     """
 
     subjects: tuple[str, ...]
@@ -63,6 +65,7 @@ class Terms:
     within: bool = False
     variances: Variances = "equal"
     missing: np.ndarray | None = None
+    weights: np.ndarray | None = None
 
     @property
     def continuous(self) -> bool:
@@ -160,7 +163,7 @@ class Terms:
         It spans the covariates and, unless a mean is tested, the intercept: one per block where
         subjects are exchanged within blocks, and one per person for a within-person term.
         """
-        return orthonormal(self.nuisance_columns)
+        return orthonormal(self.weigh(self.nuisance_columns.T).T)
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -173,7 +176,7 @@ class Terms:
 
         Its first column points the way of :attr:`regressor`.
         """
-        basis, triangle = np.linalg.qr(self.residualize(self.tested_columns.T).T)
+        basis, triangle = np.linalg.qr(self.residualize(self.weigh(self.tested_columns.T)).T)
         return np.asarray(basis * np.sign(np.diag(triangle)))
 
     @property
@@ -184,7 +187,11 @@ class Terms:
         """
         if self.general:
             return np.asarray(self.tested_basis[:, 0] * np.sqrt(len(self.subjects)) / 2)
-        return self.residualize(np.ascontiguousarray(self.tested_columns[:, 0]))
+        return self.residualize(self.weigh(np.ascontiguousarray(self.tested_columns[:, 0])))
+
+    def weigh(self, rows: np.ndarray) -> np.ndarray:
+        """Apply the weights, if there are any, to ``rows``, whose last axis is subjects."""
+        return rows if self.weights is None else np.asarray(rows * self.weights)
 
     def residualize(self, rows: np.ndarray) -> np.ndarray:
         """Remove the nuisance from ``rows``, whose last axis is subjects. Returns float64."""
