@@ -13,7 +13,7 @@ import numpy as np
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.tables import cells as tables_cells
 from odvba_nipype.io.tables.cells import Line
-from odvba_nipype.io.tables.header import header_index, looks_like_data
+from odvba_nipype.io.tables.layout import fit_row, header_index, is_comment, looks_like_data
 from odvba_nipype.io.tables.numbers import evident_marks, marks_of, parse_number, plain_number
 
 ID_COLUMNS = (
@@ -209,11 +209,11 @@ def read_table(
         unused = sheet and f"--sheet had no effect: {name} is text, not a workbook."
     notices += [unused] if unused else []
     start = header_index(lines, lambda line: _hits(line, wanted)) if lines else 0
-    body = [line for line in lines[start + 1 :] if not _is_comment(line)]
+    body = [line for line in lines[start + 1 :] if not is_comment(line)]
     if not body:
         raise InputError(f"{path} needs a header row and a row for each subject, but has no rows.")
     names = tuple(lines[start].cells)
-    cells = [_fit(line, len(names), delimiter, path) for line in body]
+    cells = [fit_row(line, len(names), delimiter, path) for line in body]
     columns = [_blank_missing(column) for column in zip(*cells, strict=True)]
     if looks_like_data(_blank_missing(names), columns) and not _names_columns(lines[start]):
         raise InputError(
@@ -231,26 +231,6 @@ def _hits(line: Line, wanted: set[str]) -> int:
 
 def _names_columns(line: Line) -> bool:
     return _hits(line, set(map(_name_key, (*ID_COLUMNS, *IMAGE_COLUMNS)))) > 0
-
-
-def _is_comment(line: Line) -> bool:
-    first, *rest = line.cells
-    return first.startswith("# ") and not any(rest)
-
-
-def _fit(line: Line, width: int, delimiter: str, path: str | Path) -> list[str]:
-    """Pad or trim a row to the header. A workbook's notes beside the table shift no cell."""
-    if delimiter and any("\n" in c and c.count(delimiter) >= width - 1 for c in line.cells):
-        raise InputError(
-            f"{path}: a quote that is not closed joins several rows, up to row {line.number}. "
-            "Close or remove it."
-        )
-    if delimiter and any(line.cells[width:]):
-        raise InputError(
-            f"{path}, row {line.number}: there are {len(line.cells)} cells under {width} headers. "
-            "Put quotes around values that hold the delimiter, such as decimal commas."
-        )
-    return (line.cells + [""] * width)[:width]
 
 
 def _blank_missing(cells: Sequence[str]) -> list[str]:

@@ -1,9 +1,11 @@
-"""Which row of a table names its columns, if any does."""
+"""Which rows of a file are its header, its comments and its data."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
+from odvba_nipype.errors import InputError
 from odvba_nipype.io.tables.cells import Line
 from odvba_nipype.io.tables.numbers import marks_of
 
@@ -40,6 +42,27 @@ def looks_like_data(names: Sequence[str], columns: Sequence[Sequence[str]]) -> b
         else:
             unlike += 1
     return alike > unlike
+
+
+def is_comment(line: Line) -> bool:
+    """Whether a row is a remark, which starts with ``#`` and has no other cell."""
+    first, *rest = line.cells
+    return first.startswith("# ") and not any(rest)
+
+
+def fit_row(line: Line, width: int, delimiter: str, path: str | Path) -> list[str]:
+    """Pad or trim a row to the header. A workbook's notes beside the table shift no cell."""
+    if delimiter and any("\n" in c and c.count(delimiter) >= width - 1 for c in line.cells):
+        raise InputError(
+            f"{path}: a quote that is not closed joins several rows, up to row {line.number}. "
+            "Close or remove it."
+        )
+    if delimiter and any(line.cells[width:]):
+        raise InputError(
+            f"{path}, row {line.number}: there are {len(line.cells)} cells under {width} headers. "
+            "Put quotes around values that hold the delimiter, such as decimal commas."
+        )
+    return (line.cells + [""] * width)[:width]
 
 
 def _shape(cell: str) -> str:
