@@ -10,6 +10,7 @@ from odvba_nipype.io.formulas.transforms import Step
 from odvba_nipype.io.study.request import StudyRequest
 from odvba_nipype.io.tables.columns import category_codes, is_categorical, numeric_column
 from odvba_nipype.io.tables.select import categories, level_key
+from odvba_nipype.io.tables.suspects import missing_level_notices
 from odvba_nipype.io.tables.table import Table, listing
 
 
@@ -75,6 +76,7 @@ def read_factor(
         return Factor(name, name, codes, tuple(request.levels))
     named = steps == (Step("C"),) or (is_variable and len(found) == 2)
     if named or (not steps and is_categorical(table, name, request)):
+        notices += missing_level_notices(table, name)
         return Factor(name, name, category_codes(table, name, notices), tuple(found.values()))
     if name in map(table.require, request.categorical) or Step("C") in steps:
         raise InputError(

@@ -9,6 +9,7 @@ from odvba_nipype.errors import InputError
 from odvba_nipype.io.study.request import StudyRequest
 from odvba_nipype.io.tables.columns import category_codes, is_categorical, numeric_column
 from odvba_nipype.io.tables.select import categories, level_key
+from odvba_nipype.io.tables.suspects import missing_level_notices
 from odvba_nipype.io.tables.table import Table, listing
 
 __all__ = ["category_codes", "covariate_coding", "has_many_groups", "pair_rows", "table_design"]
@@ -84,7 +85,7 @@ def _variable_design(
             + " To test them all, give --subject in place of --paired."
             * bool(request.paired)
         )
-    notices += spellings
+    notices += spellings + ([] if request.levels else missing_level_notices(table, name))
     order = list(levels)
     values = np.array([order.index(level_key(cell)) for cell in table.column(name)], dtype=float)
     return Design(subjects, "groups", values, name, tuple(levels.values()))
@@ -96,6 +97,7 @@ def _covariate_columns(
     if levels is None:
         return {name: numeric_column(table, name, notices)}
     codes = category_codes(table, name, notices)
+    notices += missing_level_notices(table, name)
     if len(levels) == 1:
         return {name: np.ones(len(table))}
     if lone := [levels[code] for code in np.flatnonzero(np.bincount(codes) == 1)]:

@@ -4,12 +4,14 @@ import re
 
 import numpy as np
 
+from odvba_nipype.io.tables.numbers import plain_number
 from odvba_nipype.io.tables.table import Table, listing
 
 # What statistics packages and case report forms put for "missing", "refused" and "not done".
 _CODE = re.compile(r"-?(9+[5-9]|9|88+|77+|666+)(\.9+)?|-[1-8]")
 _SOUNDS_CATEGORICAL = re.compile(r"site|scanner|cent(er|re)|batch|cohort|race|ethnic", re.I)
 _SOUNDS_MEASURED = re.compile(r"(?<![a-z])(year|yr|month|week|day|hour|age)s?(?![a-z])", re.I)
+_SOUNDS_MISSING = re.compile(r"unk(nown)?|missing|refused|not (known|available|reported)", re.I)
 _MOST_CODES = 5
 
 
@@ -33,6 +35,19 @@ def missing_code_notices(table: Table, name: str, values: np.ndarray) -> list[st
         f"Column '{name}' holds {listing(words)} (row{'s' * (len(lines) > 1)} {listing(lines, 5)}) "
         f"beside values from {others[0]:.6g} to {others[-1]:.6g}. If that stands for a missing "
         f"value, give --missing-values {' '.join(words)} --drop-missing."
+    ]
+
+
+def missing_level_notices(table: Table, name: str) -> list[str]:
+    """The same for categories, where a code or a word such as "unknown" would be one more group."""
+    cells = table.column(name)
+    numbers = [plain_number(cell) for cell in cells]
+    if None not in numbers:
+        return missing_code_notices(table, name, np.array(numbers))
+    return [
+        f"In column '{name}', '{word}' was taken as a category. If it stands for a missing value, "
+        f"give --missing-values '{word}' --drop-missing."
+        for word in sorted(filter(_SOUNDS_MISSING.fullmatch, set(cells)))
     ]
 
 

@@ -56,3 +56,10 @@ def test_codes_taken_as_a_slope():
 def test_a_code_that_meets_a_selection():
     found = cohort_of({"iq": [*IQ, 999]}, variable="group", select=["iq>80"]).notices
     assert "'iq' holds 999 (row 9)" in found[0]
+
+
+@pytest.mark.parametrize("sex", [[1, 1, 2, 2, 1, 2, 999, 999], [*"FFMMFM", "Unknown", "Unknown"]])
+def test_a_code_among_categories(sex):
+    for request in ({"variable": "group"}, {"formula": "group"}):
+        cohort = cohort_of({"sex": sex}, **request, covariates=["sex"], categorical=["sex"])
+        assert str(sex[-1]) in cohort.notices[0].partition("--missing-values")[2]
