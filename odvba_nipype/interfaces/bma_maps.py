@@ -3,37 +3,34 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, isdefined, traits
+from nipype.interfaces.base import File, TraitedSpec, isdefined, traits
 
 from odvba_nipype.core.bma.options import StateOptions
 from odvba_nipype.interfaces.base import Stage
 from odvba_nipype.interfaces.learning_sets import StudyInputSpec
+from odvba_nipype.interfaces.parameters import describe, trait
 from odvba_nipype.io.bma.maps import load_maps
 from odvba_nipype.io.bma.study import MAP_FIELDS, MapRequest, fingerprint_maps, resolve_maps
-from odvba_nipype.io.store import save_design, save_map
+from odvba_nipype.io.store import save_design, save_mask
 from odvba_nipype.io.study.request import REQUEST_FIELDS
+from odvba_nipype.options import STATES
 
 _PER_IMAGE = ("in_files", "followup_files", "labels", "subject_ids")
 
 
-def _like(name: str, desc: str) -> Any:
-    """An input that takes what the study's input ``name`` takes."""
-    return type(StudyInputSpec.class_traits()[name].trait_type)(desc)
+def _like(name: str, option: str) -> Any:
+    """The trait of an option that takes what the study's input ``name`` takes."""
+    return type(StudyInputSpec.class_traits()[name].trait_type)(describe(option))
 
 
 class _InputSpec(StudyInputSpec):
-    cut = InputMultiObject(traits.Float, desc="where to split a numeric variable")
-    followup_column = traits.Str(desc="column of the images of the second time point")
-    followup_images = _like("images", "pattern or 4-D file of the second time point")
-    followup_files = _like("in_files", "images of the second time point, as for in_files")
-    change = traits.Enum(
-        "difference", "ratio", usedefault=True, desc="first minus second, or first over second"
-    )
-    fwhm = traits.Float(desc="smoothing in mm (default: 9 for two time points, else none)")
-    thresholds = InputMultiObject(
-        traits.Float, desc="a state is the number of these that a value exceeds"
-    )
+    cut = trait("cut")
+    followup_column = trait("followup_column")
+    followup_images = _like("images", "followup_images")
+    followup_files = _like("in_files", "followup_files")
+    change = trait("change")
+    fwhm = traits.Float(desc=describe(STATES["fwhm"]))
+    thresholds = trait("thresholds")
 
     def request(self) -> MapRequest:
         shared = super().request()
@@ -83,9 +80,8 @@ class DiscreteMaps(Stage):
             volumes=[source.volume for source in study.images],
             state_names=loaded.state_names,
         )
-        mask = np.ones(loaded.grid.n_voxels, np.uint8)
         return {
             "states_file": str(folder / "states.npy"),
-            "mask_file": save_map(folder / "mask.nii.gz", mask, loaded.grid),
+            "mask_file": save_mask(folder / "mask.nii.gz", loaded.grid),
             "design_file": design_file,
         }

@@ -5,25 +5,24 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from nipype.interfaces.base import File, TraitedSpec, Undefined, isdefined, traits
 
-from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.interfaces.base import Stage
 from odvba_nipype.interfaces.learning_sets import StudyInputSpec
+from odvba_nipype.interfaces.parameters import describe, trait
 from odvba_nipype.io import limits
 from odvba_nipype.io.matching.patterns import anchor
-from odvba_nipype.io.runs.events import HRF_MODELS
 from odvba_nipype.io.runs.study import TaskRequest, TaskStudy, fingerprint, flat_paths, resolve_runs
 from odvba_nipype.io.runs.voxels import MASK_RULE, common_mask
-from odvba_nipype.io.store import save_design, save_json, save_map
+from odvba_nipype.io.store import save_design, save_json, save_mask
+from odvba_nipype.io.study.enhancement import enhancement_settings, with_settings
 
 #: The fields of ``StudyRequest`` that apply to runs.
 STUDY_FIELDS = (
     *("table", "images", "in_files", "subject_ids", "labels", "variable", "levels", "blocks"),
     *("block_mode", "select", "drop_missing", "missing_values", "match_by_order", "id_column"),
     *("image_column", "sheet", "encoding", "tissue_class", "design_grp", "mask"),
-    "analyze_orientation",
+    *("analyze_orientation", "connectivity", "tfce_extent", "tfce_height"),
 )
 _PER_PERSON = ("in_files", "labels", "subject_ids")
 
@@ -46,14 +45,10 @@ class _EventFiles(traits.TraitType):
 
 
 class _InputSpec(StudyInputSpec):
-    events = _EventFiles(
-        desc="a pattern, one file for everyone, or a file for each of in_files "
-        "(default: the table's events column)",
-        hash_files=False,
-    )
-    conditions = traits.List(traits.Str, desc="values of trial_type in the task (default: all)")
-    tr = traits.Float(desc="repetition time in seconds (default: from sidecar or header)")
-    hrf = traits.Enum(*HRF_MODELS, usedefault=True, desc="haemodynamic response")
+    events = _EventFiles(desc=describe("events"), hash_files=False)
+    conditions = trait("conditions")
+    tr = traits.Float(desc=describe("tr"))
+    hrf = trait("hrf")
     require_shared_order = traits.Bool(desc="refuse runs whose task waveforms differ")
 
     def task(self) -> TaskRequest:
@@ -91,7 +86,7 @@ class TaskRuns(Stage):
         mask, notices = study.mask, list[str]()
         if mask is None:
             mask, notices = common_mask(study.files, self.num_threads)
-        grid = Grid(mask, study.space.affine)
+        grid = with_settings(study.space.domain(mask), enhancement_settings(request, study.space))
         limits.check_limit(grid.n_voxels, limits.MAX_MASK_VOXELS, "voxels", "Use larger voxels.")
         given = asdict(request)
         inputs = {name: given[name] for name in STUDY_FIELDS if name not in _PER_PERSON}
@@ -117,7 +112,7 @@ class TaskRuns(Stage):
         )
         return {
             "runs_file": _save_runs(folder / "runs.json", study, request.analyze_orientation),
-            "mask_file": save_map(folder / "mask.nii.gz", np.ones(grid.n_voxels, np.uint8), grid),
+            "mask_file": save_mask(folder / "mask.nii.gz", grid),
             "design_file": design_file,
         }
 

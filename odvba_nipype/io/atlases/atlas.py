@@ -1,20 +1,30 @@
 """Atlases, and whether they apply to the images."""
 
-import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import nibabel as nib
 import numpy as np
 
 from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.joined import split_domain
+from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.core.domain.regions import Anatomy
 from odvba_nipype.core.domain.space import fits_template, is_unregistered, overlap, values_at
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.atlases.labels import find_lookup_table, read_lookup_table
+from odvba_nipype.io.atlases.names import readable
+from odvba_nipype.io.atlases.surface import read_parcellation, surface_labels
+from odvba_nipype.io.images.headers import open_image
+from odvba_nipype.io.images.voxels import check_complete
+from odvba_nipype.io.surfaces.files import reading
+from odvba_nipype.io.surfaces.regions import is_surface_regions, with_sibling
 
 SPACES = ("auto", "mni", "other")
+
+_MEND = "Give a label image for volumes, and a .annot, .label.gii or .dlabel.nii for surfaces."
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +48,7 @@ def _aal_file() -> Path:
 
 
 def atlas_files(atlas: str, labels: str | None = None) -> list[Path]:
-    """The label image that ``atlas`` stands for, then its lookup table if it has one."""
+    """The label image that ``atlas`` stands for, then any lookup table or other hemisphere."""
     if atlas.lower() in ("aal", "none") and labels:
         raise InputError(
             f"A lookup table names the labels of your own atlas, but the atlas is {atlas!r}. "
@@ -49,17 +59,24 @@ def atlas_files(atlas: str, labels: str | None = None) -> list[Path]:
     image = _aal_file() if atlas.lower() == "aal" else Path(atlas)
     if not image.is_file():
         raise InputError(f"The atlas {atlas} does not exist. Give aal, none or a label image.")
+    if is_surface_regions(image):
+        others = [Path(own) for own in with_sibling(image) if Path(own) != image]
+        return [image, *others, *([Path(labels)] if labels else [])]
     table = Path(labels) if labels else find_lookup_table(image)
     return [image, table] if table else [image]
 
 
 def _read_labels(path: Path) -> tuple[np.ndarray, np.ndarray]:
     try:
-        image = nib.load(path)
-        if any(length != 1 for length in image.shape[3:]):
-            raise ValueError("it has several volumes, where one volume of labels is needed")
-        volume = np.asanyarray(image.dataobj).reshape((*image.shape, 1)[:3])
-    except (OSError, EOFError, ValueError, zlib.error, nib.filebasedimages.ImageFileError) as error:
+        file = open_image(path)
+        if file.n_volumes > 1:
+            raise InputError("it has several volumes, where one volume of labels is needed")
+        check_complete(file)
+        # Not as float32, which cannot tell large labels apart.
+        with reading(path, "an image"):
+            image: Any = nib.load(path, mmap=False)
+            volume = np.asanyarray(image.dataobj).reshape(file.space.shape)
+    except InputError as error:
         raise InputError(f"The atlas {path} cannot be used: {error}") from error
     if volume.dtype.kind == "f":
         volume = np.nan_to_num(volume, posinf=0, neginf=0)
@@ -71,14 +88,15 @@ def _read_labels(path: Path) -> tuple[np.ndarray, np.ndarray]:
         volume = np.rint(volume).astype(np.int32)
     if volume.max() < 1 or volume.min() < 0:
         raise InputError(f"The atlas {path} needs positive labels, with 0 as the background.")
-    return volume, image.affine
+    return volume, file.space.affine
 
 
 def _open(atlas: str, labels: str | None = None) -> _Atlas | None:
     if not (files := atlas_files(atlas, labels)):
         return None
     volume, affine = _read_labels(files[0])
-    names = read_lookup_table(files[1]) if files[1:] else {}
+    table = read_lookup_table(files[1]) if files[1:] else {}
+    names = {label: readable(name) for label, name in table.items()}
     if atlas.lower() == "aal":
         return _Atlas("AAL", volume, affine, names)
     if names and not np.isin(volume[volume > 0], list(names)).any():
@@ -86,14 +104,34 @@ def _open(atlas: str, labels: str | None = None) -> _Atlas | None:
     return _Atlas(files[0].name, volume, affine, names)
 
 
-def check_atlas(atlas: str = "aal", labels: str | None = None, space: str = "auto") -> None:
-    """Raise InputError for an atlas that could not be used once the computing is done."""
+def check_atlas(
+    atlas: str = "aal", labels: str | None = None, space: str = "auto", domain: Domain | None = None
+) -> None:
+    """Raise InputError for an atlas that could not be used once the computing is done.
+
+    Given the ``domain`` of the maps, also for one that is of another kind or on another mesh.
+    """
     if space not in SPACES:
         raise InputError(f"The space is one of {', '.join(SPACES)}, not {space!r}.")
-    if atlas.lower() == "aal":
-        atlas_files(atlas, labels)
-    else:
+    files = atlas_files(atlas, labels)
+    if atlas.lower() in ("aal", "none"):
+        return
+    if domain is not None:
+        _check_kind(atlas, domain)
+    if not is_surface_regions(atlas):
         _open(atlas, labels)
+    elif domain is None:
+        read_parcellation(files[0])
+    else:
+        _surface_anatomy(domain, atlas, labels)
+
+
+def _check_kind(atlas: str, domain: Domain) -> None:
+    mesh, grid = split_domain(domain)
+    if is_surface_regions(atlas) and mesh is None:
+        raise InputError(f"The atlas {atlas} is on a surface, and the maps are volumes. {_MEND}")
+    if not is_surface_regions(atlas) and grid is None:
+        raise InputError(f"The atlas {atlas} is a volume, and the maps are on a surface. {_MEND}")
 
 
 def _shares_space(grid: Grid, atlas: Grid, brain: Grid) -> bool:
@@ -107,19 +145,47 @@ def _shares_space(grid: Grid, atlas: Grid, brain: Grid) -> bool:
 
 
 def load_anatomy(
-    grid: Grid, atlas: str = "aal", labels: str | None = None, space: str = "auto"
+    grid: Domain, atlas: str = "aal", labels: str | None = None, space: str = "auto"
 ) -> Anatomy:
-    """Resample an atlas to the mask's voxels, unless the images are plainly in another space.
+    """Label a domain's elements by an atlas, unless the images are plainly in another space.
+
+    An atlas that is a volume, as AAL is, names voxels only.
 
     Parameters
     ----------
     atlas
-        ``aal``, ``none`` or the path of a label image.
+        ``aal``, ``none`` or the path of a label image or of a surface's parcellation.
     labels
         The label image's lookup table. By default, the one beside it with the same name.
     space
         ``mni`` or ``other`` to state the images' space; ``auto`` judges it from the mask.
     """
+    if atlas.lower() not in ("aal", "none"):
+        _check_kind(atlas, grid)
+        if is_surface_regions(atlas):
+            return replace(_surface_anatomy(grid, atlas, labels), mni=space == "mni")
+    mesh, voxels = split_domain(grid)
+    if voxels is None:
+        return Anatomy(space == "mni")
+    anatomy = _volume_anatomy(voxels, atlas, labels, space)
+    if mesh is None or anatomy.labels is None:
+        return anatomy
+    return replace(anatomy, labels=np.pad(anatomy.labels, (mesh.n_voxels, 0)))
+
+
+def _surface_anatomy(domain: Domain, atlas: str, labels: str | None) -> Anatomy:
+    found, names = surface_labels(atlas, domain, read_lookup_table(Path(labels)) if labels else {})
+    present = {label: names[label] for label in np.unique(found[found > 0]).tolist()}
+    name, sides = Path(atlas).name, domain.sides()
+    notices = [
+        f"The atlas {name} names nothing in the {word} hemisphere. Put that one's file beside it."
+        for word, side in (("left", -1), ("right", 1))
+        if (sides == side).any() and not found[sides == side].any()
+    ]
+    return Anatomy(False, name, found, present, tuple(notices))
+
+
+def _volume_anatomy(grid: Grid, atlas: str, labels: str | None, space: str) -> Anatomy:
     aal = _open("aal")
     assert aal is not None
     mni = fits_template(grid, aal.grid) if space == "auto" else space == "mni"

@@ -21,7 +21,7 @@ def find_lookup_table(atlas: Path) -> Path | None:
 def read_lookup_table(path: Path) -> dict[int, str]:
     """Read a BIDS, CSV, FreeSurfer, ITK-SNAP, MRIcron, FSL or AAL lookup table."""
     try:
-        pairs = _xml_pairs(path) if path.suffix == ".xml" else _text_pairs(path)
+        pairs = _xml_pairs(path) if path.suffix.lower() == ".xml" else _text_pairs(path)
     except (OSError, ValueError, ElementTree.ParseError, csv.Error) as error:
         raise InputError(f"The atlas's lookup table {path} cannot be read: {error}") from error
     names: dict[int, str] = {}
@@ -36,7 +36,8 @@ def read_lookup_table(path: Path) -> dict[int, str]:
 def _xml_pairs(path: Path) -> list[tuple[int, str]]:
     root = ElementTree.parse(path).getroot()
     # FSL numbers the volumes of a probabilistic atlas from 0, and its label images from 1.
-    shift = root.findtext("header/type", "").lower().startswith("probabili")
+    # Its own files spell the type "Probabalistic".
+    shift = root.findtext("header/type", "").strip().lower().startswith("probab")
     return [
         (
             int(label.get("index") or label.findtext("index", "")) + shift,

@@ -21,8 +21,8 @@ from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.errors import InputError
 from odvba_nipype.io import limits
 from odvba_nipype.io.bma.study import states_gb
-from odvba_nipype.io.images.masks import automatic_mask
-from odvba_nipype.io.images.quality import duplicate_notices
+from odvba_nipype.io.images.automatic import automatic_mask
+from odvba_nipype.io.images.quality import duplicate_notices, scale_notices
 from odvba_nipype.io.images.voxels import map_volumes
 from odvba_nipype.io.store import create_matrix
 from odvba_nipype.io.study.resolve import Study
@@ -30,6 +30,7 @@ from odvba_nipype.io.tables.table import listing
 
 # A block fills a cache line of the matrix, and a slab of it stays in the cache while it is turned.
 _SUBJECTS_PER_BLOCK, _VOXELS_PER_SLAB = 64, 4000
+_LEAST_COVERAGE = 0.8
 _NOT_DISCRETE = (
     f"so the maps are not discrete (at most {MAX_STATES}). Give --thresholds to split the "
     "values, or a second time point with --followup-column or --followup-images."
@@ -64,6 +65,8 @@ class _Reader:
         self.maps: dict[int, _Map] = {}
         self.varies, self.finite = np.zeros(size, bool), np.ones(size, bool)
         self.total, self.magnitude = np.zeros(size * self.paired), np.zeros(size * self.paired)
+        # Of each image, within the mask: its values that are not finite, and not zero; their size.
+        self.gaps, self.counts, self.levels = np.zeros((3, len(study.volumes)))
 
     def read(self, n_threads: int) -> None:
         reference = None
@@ -81,7 +84,12 @@ class _Reader:
         for time, (position, volume) in arrivals:
             if not (finite := np.isfinite(volume)).all():
                 self.finite &= finite.ravel("F")
+                self.gaps[time * n + position] = np.count_nonzero(self.given & ~finite.ravel("F"))
                 volume = np.where(finite, volume, np.float32(0))
+            if self.options.thresholds is not None:
+                sizes = np.abs(volume.ravel("F")) * self.given
+                self.counts[time * n + position] = count = np.count_nonzero(sizes)
+                self.levels[time * n + position] = sizes.sum(dtype=float) / max(count, 1)
             if self.paired:
                 self.total += volume.ravel("F")
                 self.magnitude += np.abs(volume.ravel("F"))
@@ -104,6 +112,31 @@ class _Reader:
         codes[marked] = 1 + np.searchsorted(found, values[marked])
         return position, values, _Map((0.0, *found.tolist()), isal_zlib.compress(codes, 1))
 
+    def notices(self, n_lost: int) -> list[str]:
+        """Name those who cost everyone voxels, and those whose measurements are unlike the rest."""
+        names = self.study.design.subjects * (1 + self.paired)
+        notices = []
+        # Maps that are only split into zero and the rest may be on any scale.
+        if self.paired or np.any(self.options.thresholds):
+            notices += scale_notices(self.levels, names)
+        if n_lost:
+            worst = (i for i in np.argsort(-self.gaps, kind="stable") if self.gaps[i])
+            who = listing((f"{names[i]} ({self.gaps[i]:,.0f})" for i in worst), 3)
+            notices.append(
+                f"{n_lost:,} voxels were left out: they are NaN or infinite in some image. Most "
+                f"are missing in: {who}."
+            )
+        if self.paired:
+            both = self.counts.reshape(2, -1)
+            short = np.flatnonzero(both.min(axis=0) < _LEAST_COVERAGE * both.max(axis=0))
+            # Lesions, unlike anatomy, may grow that much in everyone.
+            if 0 < len(short) < self.n_subjects / 2:
+                notices.append(
+                    f"One image of {listing(names[i] for i in short)} is zero in much of what the "
+                    "other covers, as outside a short field of view. That counts as change."
+                )
+        return notices
+
     def candidates(self) -> np.ndarray:
         """The given mask. Failing that, for pairs the tissue: smoothing spreads changes past it."""
         if self.study.mask is not None or not self.paired:
@@ -123,10 +156,10 @@ def load_maps(
     reader.read(n_threads)
     maps = [reader.maps[position] for position in range(reader.n_subjects)]
     candidates, notices = reader.candidates(), _map_notices(study, maps, reader.options)
-    if lost := int(np.count_nonzero(candidates & reader.varies & ~reader.finite)):
-        notices.append(f"{lost:,} voxels were left out: they are NaN or infinite in some image.")
+    lost = int(np.count_nonzero(candidates & reader.varies & ~reader.finite))
+    notices += reader.notices(lost)
     kept = (candidates & reader.varies & reader.finite).reshape(study.space.shape, order="F")
-    grid = Grid(np.ascontiguousarray(kept), study.space.affine)
+    grid = study.space.domain(kept)
     _check_size(grid, len(maps), lost)
     order = np.ravel_multi_index(np.nonzero(kept), kept.shape, order="F")
     values = sorted({value for own in maps for value in own.values})

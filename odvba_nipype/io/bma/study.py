@@ -16,11 +16,13 @@ from odvba_nipype.io.images.digest import digest_files
 from odvba_nipype.io.images.headers import side_notices
 from odvba_nipype.io.images.voxels import check_complete
 from odvba_nipype.io.study.cohort import Cohort, read_cohort
-from odvba_nipype.io.study.resolve import Study, StudyRequest, open_sources
+from odvba_nipype.io.study.resolve import Study, StudyRequest
+from odvba_nipype.io.study.sources import check_volumes_only, open_sources, refuse_surfaces
 
 # The share of the grid in which maps are expected to differ, and the least that is likely.
 _USUAL_SHARE, _LEAST_SHARE = 0.4, 0.05
 _MOST_CODES = 4
+_NO_SURFACES = "Bayesian morphometry takes no surfaces; give maps in volumes."
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ def resolve_maps(request: MapRequest, *, local: bool = True) -> Study:
     cohort = _read_time_points(request)
     design = _groups(cohort.design, request.cut, cohort.notices)
     images = cohort.images + cohort.subtracted
+    refuse_surfaces(images, _NO_SURFACES)
     space, volumes = open_sources(images, request.analyze_orientation)
     files = list(dict.fromkeys(file for file, _ in volumes))
     notices, mask = cohort.notices + side_notices(files), None
@@ -94,6 +97,7 @@ def fingerprint_maps(request: MapRequest) -> str:
 
 
 def _read_time_points(request: MapRequest) -> Cohort:
+    check_volumes_only(request, _NO_SURFACES)
     cohort, followup = read_cohort(request, many_groups=True), request.followup
     return cohort if followup is None else _join(cohort, read_cohort(followup, many_groups=True))
 
@@ -103,9 +107,9 @@ def _groups(design: Design, cuts: Sequence[float], notices: list[str]) -> Design
     codes, groups = np.unique(design.values, return_inverse=True)
     if len(cuts):
         design = split_variable(design, cuts)
-    elif design.kind == "continuous" and len(codes) <= _MOST_CODES and not (codes % 1).any():
+    elif design.continuous and len(codes) <= _MOST_CODES and not (codes % 1).any():
         levels = tuple(f"{code:.0f}" for code in codes)
-        design = replace(design, kind="groups", values=groups.astype(float), levels=levels)
+        design = design.as_groups(groups, levels)
         notices.append(
             f"Each value of '{design.variable}' ({', '.join(levels)}) was taken as a group. To "
             "split the values otherwise, give --cut."

@@ -8,7 +8,7 @@ import numpy as np
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.images.automatic import automatic_mask, size_notices
 from odvba_nipype.io.images.headers import ImageFile, Space, open_image, side_notices
-from odvba_nipype.io.images.voxels import map_volumes, read_volume
+from odvba_nipype.io.images.voxels import map_volumes, read_volume, zero_band
 
 __all__ = [
     "automatic_mask",
@@ -33,7 +33,7 @@ def load_mask(
         raise InputError(f"The mask {path} has {file.n_volumes} volumes. Give a 3-D mask.")
     same_grid = file.space.reordering(space) is not None
     values = read_volume(file.on(space) if same_grid else file)
-    mask = np.isfinite(values) & (values > 0)
+    mask = np.isfinite(values) & (values > zero_band(file))
     if not mask.any():
         raise InputError(f"The mask {path} is empty: no voxel is above zero. Give another.")
     notices = [] if same_grid and file.on(space).order is None else side_notices([file])

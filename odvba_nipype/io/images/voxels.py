@@ -132,7 +132,7 @@ def _drain(stream: Any) -> None:
         pass
 
 
-def _zero_band(file: ImageFile) -> float:
+def zero_band(file: ImageFile) -> float:
     """How far from zero a scaled integer can come back that was zero when it was written.
 
     A writer that fits the values to the type's range rounds them to half a step, and the intercept
@@ -143,11 +143,20 @@ def _zero_band(file: ImageFile) -> float:
     return max(0.51 * file.step, 2**-22 * abs(file.intercept))
 
 
+def _restore_zero(values: np.ndarray, file: ImageFile) -> None:
+    """Make the value nearest to zero exact, if it is so common that it must be the background."""
+    if band := zero_band(file):
+        distance = np.abs(values)
+        count = np.count_nonzero(zero := distance <= band)
+        if count > 8 + 2 * (np.count_nonzero(distance <= band + file.step) - count):
+            values[zero] = 0
+
+
 def _decode(content: bytes, file: ImageFile) -> np.ndarray:
     values = np.frombuffer(content, file.dtype).reshape(file.space.shape, order="F")
     with np.errstate(over="ignore", invalid="ignore"):
         if (file.slope, file.intercept) != (1, 0):
             values = values * np.float64(file.slope) + file.intercept
-            values[np.abs(values) <= _zero_band(file)] = 0
+            _restore_zero(values, file)
         values = values.astype(np.float32, copy=False)
     return values if file.order is None else orientations.apply_orientation(values, file.order)

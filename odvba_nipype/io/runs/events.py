@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -28,6 +28,10 @@ class Events:
     amplitudes: np.ndarray
     conditions: tuple[str, ...]
 
+    def since(self, start: float) -> "Events":
+        """The same events on a clock that is zero at ``start``."""
+        return replace(self, onsets=self.onsets - start)
+
 
 def read_events(
     paths: Sequence[str], conditions: Sequence[str] = ()
@@ -47,6 +51,7 @@ def read_events(
             "baseline, name the others with --conditions."
         )
     events = {path: _events(table) for path, table in tables.items()}
+    notices += _unknown_durations(tables)
     if mixed := [p for p, own in events.items() if own.durations.any() and not own.durations.all()]:
         notices.append(
             f"Events of duration 0 add almost nothing beside longer ones in {listing(mixed, 2)}. "
@@ -92,14 +97,17 @@ def count_late(events: Events, n_volumes: int, tr: float) -> int:
 
 
 def _read(path: str) -> Table:
+    mend = "Give a BIDS events file: a header row with onset, duration and trial_type."
     try:
         table = read_table(path, ("onset", "duration", "trial_type"))
     except InputError as error:
+        if "no header row" in str(error):
+            raise InputError(f"The events file {path} has no column 'onset'. {mend}") from None
         raise InputError(str(error).replace("for each subject", "for each event")) from None
     if missing := [name for name in ("onset", "duration") if table.find(name) is None]:
         raise InputError(
             f"The events file {path} has no column '{missing[0]}', only {listing(table.names)}. "
-            "Give a BIDS events file: a header row with onset, duration and trial_type."
+            f"{mend}"
         )
     return table
 
@@ -141,8 +149,21 @@ def _absences(present: dict[str, list[str]], conditions: Sequence[str]) -> list[
     return notices
 
 
+def _unknown_durations(tables: dict[str, Table]) -> list[str]:
+    """BIDS allows n/a for a duration, and files use it for button presses and the like."""
+    rows = {path: np.flatnonzero(np.isnan(own.numbers("duration"))) for path, own in tables.items()}
+    where = [
+        f"{Path(path).name} (row {listing((tables[path].lines[row] for row in own), 3)})"
+        for path, own in rows.items()
+        if own.size
+    ]
+    if not where:
+        return []
+    return [f"Events whose duration is n/a were taken as impulses, in {listing(where, 3)}."]
+
+
 def _events(table: Table) -> Events:
-    onsets, durations = _numbers(table, "onset"), _numbers(table, "duration")
+    onsets, durations = _numbers(table, "onset"), np.nan_to_num(table.numbers("duration"))
     if (negative := np.flatnonzero(durations < 0)).size:
         raise InputError(
             f"{table.source}, row {table.lines[negative[0]]}: the duration is negative. Give it "

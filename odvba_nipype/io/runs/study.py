@@ -11,21 +11,22 @@ import numpy as np
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.dissimilarity.statistic import check_design
 from odvba_nipype.errors import InputError
-from odvba_nipype.io import limits
 from odvba_nipype.io.images import masks
 from odvba_nipype.io.images.digest import digest_files
 from odvba_nipype.io.images.headers import ImageFile, Space, on_one_grid, open_image, side_notices
-from odvba_nipype.io.images.voxels import check_complete, read_volume
+from odvba_nipype.io.images.voxels import check_complete
 from odvba_nipype.io.matching.files import given_files
 from odvba_nipype.io.matching.patterns import has_fields
 from odvba_nipype.io.runs.events import Events, count_late, read_events, task_waveform
-from odvba_nipype.io.runs.timing import check_tr, repetition_time
+from odvba_nipype.io.runs.timing import check_tr, repetition_time, start_time
 from odvba_nipype.io.study.cohort import Cohort, read_cohort
 from odvba_nipype.io.study.request import StudyRequest
+from odvba_nipype.io.study.sources import check_volumes_only, refuse_surfaces
 from odvba_nipype.io.tables.cells import cell_text
 from odvba_nipype.io.tables.table import listing
 
 _FEWEST_VOLUMES = 10
+_NO_SURFACES = "Dissimilarity mapping takes no surfaces; give 4-D runs in volumes."
 
 
 @dataclass(frozen=True)
@@ -69,29 +70,31 @@ class TaskStudy:
     excluded: list[dict[str, str]]
 
     def stimulus_difference(self, *, conditions: bool = True) -> str | None:
-        """How someone's stimuli differ from the first person's, if anyone's do."""
-        first, names = self.waveforms[0], self.design.subjects
-        for i, own in enumerate(self.waveforms):
-            both = f"{names[0]} and {names[i]}"
-            if len(own) != len(first):
-                return f"{both} have {len(first)} and {len(own)} volumes"
-            if np.corrcoef(first, own)[0, 1] < 0.99:  # logged onsets differ by milliseconds
-                return f"the events of {both} come at different times"
-            if conditions and self.events[i].conditions != self.events[0].conditions:
-                return f"{both} had the conditions in different orders"
+        """How the stimuli of two people differ, if any two people's do."""
+        names, lengths = self.design.subjects, [len(own) for own in self.waveforms]
+        if other := next((i for i, length in enumerate(lengths) if length != lengths[0]), 0):
+            return f"{names[0]} and {names[other]} have {lengths[0]} and {lengths[other]} volumes"
+        # Logged onsets differ by milliseconds.
+        for i, j in np.argwhere(np.corrcoef(self.waveforms) < 0.99)[:1]:
+            return f"the events of {names[i]} and {names[j]} come at different times"
+        for name, own in zip(names, self.events, strict=True):
+            if conditions and own.conditions != self.events[0].conditions:
+                return f"{names[0]} and {name} had the conditions in different orders"
         return None
 
 
 def resolve_runs(request: StudyRequest, task: TaskRequest) -> TaskStudy:
     """Check a request against its table, the headers, the sidecars, the events and the mask."""
     cohort, event_paths = _cohort(request, task)
+    refuse_surfaces(cohort.images, _NO_SURFACES)
     check_design(cohort.design)
     space, files = on_one_grid([_open(str(run.path), run.volume, request) for run in cohort.images])
     trs, notices = _repetition_times(cohort, task.tr)
     events, event_notices = read_events(event_paths, [cell_text(c) for c in task.conditions])
+    events = [own.since(start_time(file.path)) for own, file in zip(events, files, strict=True)]
     runs = [(own, file.n_volumes, tr) for own, file, tr in zip(events, files, trs, strict=True)]
     waveforms = [task_waveform(*run, task.hrf) for run in runs]
-    mask, mask_notices = _mask(request, space, files[0])
+    mask, mask_notices = _mask(request, space, files)
     notices = [
         *cohort.notices,
         *side_notices(files),
@@ -124,7 +127,7 @@ def fingerprint(request: StudyRequest, task: TaskRequest) -> str:
         paths = [run.path for run in cohort.images]
         for run in cohort.images:
             _check_header(open_image(run.path), run.volume)
-        timing = _repetition_times(cohort, task.tr)
+        timing = _repetition_times(cohort, task.tr), [*map(start_time, paths)]
     except InputError as error:
         return str(error)  # the run raises it, where Nipype can report it
     named = [str(path) for path in (request.table, request.mask, request.design_grp) if path]
@@ -132,6 +135,7 @@ def fingerprint(request: StudyRequest, task: TaskRequest) -> str:
 
 
 def _cohort(request: StudyRequest, task: TaskRequest) -> tuple[Cohort, list[str]]:
+    check_volumes_only(request, _NO_SURFACES)
     if not (request.variable or request.labels):
         raise InputError("Name the column of groups with --variable.")
     # Here a column of 1, 2 and 3 can only be three groups.
@@ -185,8 +189,6 @@ def _check_header(file: ImageFile, volume: int | None) -> None:
             f"{file.path} has {file.n_volumes} volume{'s' * (file.n_volumes > 1)}. Give each "
             f"person's 4-D run, of at least {_FEWEST_VOLUMES} volumes."
         )
-    what = f"voxels in {file.path}"
-    limits.check_limit(file.space.size, limits.MAX_GRID_VOXELS, what, "Use larger voxels.")
 
 
 def _repetition_times(cohort: Cohort, tr: float | None) -> tuple[list[float], list[str]]:
@@ -224,11 +226,11 @@ def _timing_notices(design: Design, runs: list[tuple[Events, int, float]]) -> li
 
 
 def _mask(
-    request: StudyRequest, space: Space, first: ImageFile
+    request: StudyRequest, space: Space, files: list[ImageFile]
 ) -> tuple[np.ndarray | None, list[str]]:
     if not request.mask:
         return None, []
     mask, notices = masks.load_mask(request.mask, space, request.analyze_orientation)
-    if open_image(request.mask, request.analyze_orientation).space.reordering(space) is None:
-        masks.check_overlap(mask, read_volume(first), request.mask)
+    firsts = [(file, 0) for file in files]
+    masks.check_resampled(request.mask, mask, space, firsts, request.analyze_orientation)
     return mask, notices

@@ -1,9 +1,9 @@
-"""The repetition time of a run, from its BIDS sidecar or its header."""
+"""When the volumes of a run were taken, from its BIDS sidecar or its header."""
 
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import nibabel as nib
 
@@ -12,6 +12,7 @@ from odvba_nipype.io.tables.cells import read_bytes
 
 # Wider than any fMRI sequence, yet no TR that is given in the wrong unit falls inside.
 _SHORTEST, _LONGEST = 0.02, 30
+_LATEST_START = 120
 _SECONDS_PER_UNIT = {8: 1, 16: 1e-3, 24: 1e-6}  # NIfTI's codes for units of time
 _MEND = "Give the repetition time in seconds with --tr."
 
@@ -48,8 +49,25 @@ def repetition_time(path: str) -> Timing:
     )
 
 
+def start_time(path: str) -> float:
+    """The time of a run's first volume on the clock of its events.
+
+    It is the sidecar's ``StartTime``, which fMRIPrep writes when it corrects slice timing.
+    """
+    for sidecar, fields in _sidecar_fields(Path(path)):
+        if "StartTime" in fields:
+            start = fields["StartTime"]
+            if type(start) not in (int, float) or not abs(start) <= _LATEST_START:
+                raise InputError(
+                    f"StartTime in {sidecar} is {start!r}, which is not the time of the first "
+                    "volume in seconds. Correct or remove it."
+                )
+            return float(start)
+    return 0.0
+
+
 def _from_header(path: str) -> tuple[float, bool]:
-    image = nib.load(path)
+    image: Any = nib.load(path)
     # A header holds single precision: 0.72 must not become 0.72000003.
     step = float(f"{image.header.get_zooms()[3]:.6g}")
     if isinstance(image, nib.MGHImage):
@@ -58,13 +76,18 @@ def _from_header(path: str) -> tuple[float, bool]:
     return step * _SECONDS_PER_UNIT.get(code, 1), code in _SECONDS_PER_UNIT and step > 0
 
 
-def _from_sidecars(run: Path) -> float | None:
+def _sidecar_fields(run: Path) -> Iterator[tuple[Path, dict[str, Any]]]:
     for sidecar in _sidecars(run):
         content = read_bytes(sidecar)
         try:
             fields = dict(json.loads(content))
         except (ValueError, TypeError):
-            raise InputError(f"{sidecar} is not a JSON object. Repair it, or give --tr.") from None
+            raise InputError(f"{sidecar} is not a JSON object. Repair or remove it.") from None
+        yield sidecar, fields
+
+
+def _from_sidecars(run: Path) -> float | None:
+    for sidecar, fields in _sidecar_fields(run):
         if "VolumeTiming" in fields:
             raise InputError(
                 f"{sidecar} has a VolumeTiming; only evenly spaced volumes are supported."

@@ -92,7 +92,7 @@ def common_mask(files: Sequence[ImageFile], n_threads: int = 1) -> tuple[np.ndar
         raise InputError(
             f"No voxel has signal in every run; {smallest}. Check that run, or give --mask."
         )
-    if mask.sum() >= 0.7 * np.median(sizes):
+    if mask.sum() >= 0.7 * np.median(sizes) and min(sizes) >= 0.9 * np.median(sizes):
         return mask, []
     return mask, [
         f"Only {mask.sum():,} voxels have signal in every run, where one run usually has "

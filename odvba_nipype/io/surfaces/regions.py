@@ -33,8 +33,8 @@ class Regions(NamedTuple):
     side: str | None = None
     layout: cifti.Layout | None = None
 
-    def on(self, space: SurfaceSpace) -> tuple[str, np.ndarray]:
-        """The hemisphere that it stands for, if just one, and its value at every place."""
+    def on(self, space: SurfaceSpace) -> np.ndarray:
+        """The value at every place of a space, and 0 where the file has none."""
         placed, counts = np.zeros(space.size, self.values.dtype), dict(space.mesh.hemispheres)
         if self.layout is not None:
             own = cifti.cortices(self.layout)
@@ -42,10 +42,10 @@ class Regions(NamedTuple):
                 self._check_count(own[side], counts[side])
             places = space.places_of(self.layout)
             placed[places[places >= 0]] = self.values[places >= 0]
-            return "", placed
+            return placed
         if len(counts) > 1 and len(self.values) == space.n_vertices:
             placed[: space.n_vertices] = self.values
-            return "", placed
+            return placed
         if len(counts) > 1 and self.side is None:
             raise InputError(
                 f"{self.path} does not say which hemisphere it is. Put lh or rh (or hemi-L or "
@@ -61,7 +61,7 @@ class Regions(NamedTuple):
         listed = self.path.endswith(".label") and len(self.values) < counts[side]
         self._check_count(counts[side] if listed else len(self.values), counts[side])
         placed[space.spans[side]][: len(self.values)] = self.values
-        return side, placed
+        return placed
 
     def _check_count(self, own: int, needed: int) -> None:
         if own != needed:
@@ -115,7 +115,7 @@ def load_surface_mask(path: str, space: SurfaceSpace) -> tuple[np.ndarray, list[
             f"The mask {path} is not on a surface, as the maps are. Give a GIFTI, CIFTI, MGH or "
             "FreeSurfer label file."
         )
-    values = sum(read_regions(own).on(space)[1] for own in files_for(path, space))
+    values = sum(read_regions(own).on(space) for own in files_for(path, space))
     mask = np.asarray(values) > 0
     if not mask.any():
         raise InputError(f"The mask {path} is empty: no vertex is above zero. Give another.")
@@ -134,7 +134,7 @@ def cortex(space: SurfaceSpace, surfaces: Sequence[Surface]) -> np.ndarray:
     for surface in surfaces:
         if surface.side in space.spans and (label := cortex_label(surface)):
             span = space.spans[surface.side]
-            inside[span] &= read_regions(str(label)).on(space)[1][span] > 0
+            inside[span] &= read_regions(str(label)).on(space)[span] > 0
     return inside
 
 

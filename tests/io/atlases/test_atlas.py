@@ -6,6 +6,7 @@ from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.atlases.atlas import atlas_files, check_atlas, load_anatomy
 from odvba_nipype.io.atlases.labels import read_lookup_table
+from odvba_nipype.io.atlases.names import readable
 from odvba_nipype.io.store import load_grid
 from tests.helpers_outputs import HIPPOCAMPUS, ball, box_grid, save_volume
 
@@ -19,13 +20,13 @@ def test_aal_agrees_with_the_package_that_ships_it():
     anatomy = load_anatomy(grid, space="mni")
     expected = AtlasBrowser("AAL").find_regions(grid.coordinates())
     found = [anatomy.region(voxel).replace("unlabelled", "Undefined") for voxel in range(336)]
-    assert found == [name.strip() for name in expected]
+    assert found == [readable(name.strip()) for name in expected]
     assert len(set(found)) > 50
 
 
 def test_a_crop_or_a_slice_of_mni_space_keeps_its_anatomy():
     for grid in (box_grid(), box_grid((14, 14, 1), corner=(-40, -34, -12))):
-        assert load_anatomy(grid).region(np.flatnonzero(ball(grid, HIPPOCAMPUS))) == "Hippocampus_L"
+        assert load_anatomy(grid).region(np.flatnonzero(ball(grid, HIPPOCAMPUS))) == "Left hippocampus"
 
 
 def oblique():
@@ -101,6 +102,11 @@ def test_an_atlas_in_the_images_own_space_is_resampled_and_finds_its_table(tmp_p
             "fsl.xml",
             b'<a><header><type>Probabilistic</type></header><label index="1">Left pole</label></a>',
         ),
+        (
+            "fsl_own.xml",
+            b'<a><header><type>Probabalistic</type></header><label index="1">Left pole</label></a>',
+        ),
+        ("fsl_label.xml", b'<a><header><type>Label</type></header><label index="2">Left pole</label></a>',),
     ],
 )
 def test_lookup_tables(tmp_path, name, content):
@@ -137,3 +143,35 @@ def test_missing_and_damaged_files_are_named(tmp_path):
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(InputError, match=r"atlas\.nii\.gz cannot be used"):
         check_atlas(str(path))
+
+
+def test_every_aal_region_has_a_readable_name_of_its_own():
+    codes = read_lookup_table(atlas_files("aal")[1]).values()
+    names = {readable(code) for code in codes if code != "Undefined"}
+    assert len(names) == 116
+    assert all(name.startswith(("Left ", "Right ", "Vermis, ")) for name in names)
+    assert not any("_" in name for name in names)
+
+
+@pytest.mark.parametrize(
+    ("name", "side", "expected"),
+    [
+        ("Left-Thalamus-Proper", "", "Left thalamus"),
+        ("Brain-Stem", "", "Brainstem"),
+        ("bankssts", "R", "Right banks of the superior temporal sulcus"),
+        ("7Networks_LH_Vis_1", "L", "7Networks_LH_Vis_1"),
+        ("my_roi_L", "", "my_roi_L"),
+        ("insula", "", "insula"),
+    ],
+)
+def test_only_known_codes_are_reworded(name, side, expected):
+    assert readable(name, side) == expected
+
+
+def test_a_header_that_claims_too_much_is_refused_unread(tmp_path):
+    header = nib.Nifti1Header()
+    header.set_data_shape((30000,) * 3)
+    (tmp_path / "huge.nii").write_bytes(header.binaryblock + bytes(100))
+    for read in (check_atlas, load_grid):
+        with pytest.raises(InputError, match="past the limit"):
+            read(str(tmp_path / "huge.nii"))

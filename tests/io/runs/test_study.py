@@ -40,7 +40,6 @@ def test_the_waveform_is_the_response_to_the_chosen_conditions(request_):
         (HEADER, "for each event"),
         (HEADER + "soon\t10\tgo\n", r"'soon' \(row 2\)"),
         (HEADER + "6\t10\tgo\nn/a\t10\tgo\n", "row 3: the onset is missing"),
-        (HEADER + "6\tn/a\tgo\n", "row 2: the duration is missing"),
         (HEADER + "6\t-1\tgo\n", "negative"),
         (HEADER + "6000\t10\tgo\n38000\t10\tgo\n", "after the end"),
         (HEADER + "0\t50\tgo\n50\t50\tgo\n", "fill the whole run"),
@@ -70,6 +69,29 @@ def test_a_bad_events_file_is_named(request_, tmp_path, text, message):
 def test_a_bad_request_is_refused(request_, task, message):
     with pytest.raises(InputError, match=message):
         resolve_runs(request_, task)
+
+
+@pytest.mark.parametrize("tr", [None, 2.0])
+def test_volumes_are_timed_from_the_start_time(request_, tmp_path, tr):
+    task = TaskRequest(conditions=["go"], tr=tr)
+    before = fingerprint(request_, task)
+    (tmp_path / "sub-02_bold.json").write_text('{"RepetitionTime": 2, "StartTime": 0.9}')
+    waveform = resolve_runs(request_, task).waveforms[1]
+    expected = block_response([6, 38, 70], 10, 0.9 + 2.0 * np.arange(50))
+    assert np.corrcoef(waveform, expected)[0, 1] > 0.999
+    assert fingerprint(request_, task) != before
+    (tmp_path / "sub-02_bold.json").write_text('{"StartTime": "09:30"}')
+    with pytest.raises(InputError, match=r"StartTime in .*sub-02_bold\.json"):
+        resolve_runs(request_, task)
+
+
+def test_a_duration_that_is_not_available_is_an_impulse(request_, tmp_path):
+    for person, duration in (("02", "n/a"), ("03", "0")):
+        rows = "".join(f"{onset}\t{duration}\tgo\n" for onset in (6, 38))
+        (tmp_path / f"sub-{person}_events.tsv").write_text(HEADER + rows)
+    study = resolve_runs(request_, TaskRequest(conditions=["go"]))
+    assert np.array_equal(study.waveforms[1], study.waveforms[2])
+    assert "impulses, in sub-02_events.tsv (row 2, 3)" in " ".join(study.notices)
 
 
 def test_a_map_is_no_run(request_, tmp_path):
