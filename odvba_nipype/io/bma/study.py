@@ -17,7 +17,7 @@ from odvba_nipype.io.images.headers import side_notices
 from odvba_nipype.io.images.voxels import check_complete
 from odvba_nipype.io.study.cohort import Cohort, read_cohort
 from odvba_nipype.io.study.resolve import Study, StudyRequest
-from odvba_nipype.io.study.sources import check_volumes_only, open_sources, refuse_surfaces
+from odvba_nipype.io.study.sources import open_sources, refuse_surfaces
 
 # The share of the grid in which maps are expected to differ, and the least that is likely.
 _USUAL_SHARE, _LEAST_SHARE = 0.4, 0.05
@@ -68,8 +68,8 @@ def resolve_maps(request: MapRequest, *, local: bool = True) -> Study:
     space, volumes = open_sources(images, request.analyze_orientation)
     files = list(dict.fromkeys(file for file, _ in volumes))
     notices, mask = cohort.notices + side_notices(files), None
-    if request.mask:
-        mask, mask_notices = masks.load_mask(request.mask, space, request.analyze_orientation)
+    if given := cohort.request.mask:
+        mask, mask_notices = masks.load_mask(given, space, request.analyze_orientation)
         notices += mask_notices
     n_voxels = int(_USUAL_SHARE * space.size + 1 if mask is None else mask.sum())
     if local:
@@ -91,13 +91,20 @@ def fingerprint_maps(request: MapRequest) -> str:
         cohort = _read_time_points(request)
     except InputError as error:
         return str(error)  # the run raises it, where Nipype can report it
-    named = filter(None, (request.table, request.mask, request.design_grp))
+    named = filter(None, (request.table, cohort.request.mask, request.design_grp))
     images = (source.path for source in cohort.images + cohort.subtracted)
     return digest_files([*map(str, named), *images]) + repr(cohort.notices)
 
 
 def _read_time_points(request: MapRequest) -> Cohort:
-    check_volumes_only(request, _NO_SURFACES)
+    if request.mesh:
+        raise InputError(_NO_SURFACES)
+    exponents = request.tfce_extent, request.tfce_height
+    if request.skeleton or request.connectivity or exponents != (None, None):
+        raise InputError(
+            "Bayesian morphometry has no TFCE, and its clusters need not touch. Leave out "
+            "--skeleton, --connectivity and the exponents."
+        )
     cohort, followup = read_cohort(request, many_groups=True), request.followup
     return cohort if followup is None else _join(cohort, read_cohort(followup, many_groups=True))
 

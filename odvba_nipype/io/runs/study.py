@@ -21,7 +21,7 @@ from odvba_nipype.io.runs.events import Events, count_late, read_events, task_wa
 from odvba_nipype.io.runs.timing import check_tr, repetition_time, start_time
 from odvba_nipype.io.study.cohort import Cohort, read_cohort
 from odvba_nipype.io.study.request import StudyRequest
-from odvba_nipype.io.study.sources import check_volumes_only, refuse_surfaces
+from odvba_nipype.io.study.sources import refuse_surfaces
 from odvba_nipype.io.tables.cells import cell_text
 from odvba_nipype.io.tables.table import listing
 
@@ -135,7 +135,10 @@ def fingerprint(request: StudyRequest, task: TaskRequest) -> str:
 
 
 def _cohort(request: StudyRequest, task: TaskRequest) -> tuple[Cohort, list[str]]:
-    check_volumes_only(request, _NO_SURFACES)
+    if request.mesh:
+        raise InputError(_NO_SURFACES)
+    if request.derivatives:
+        raise InputError("--derivatives finds tissue maps, not runs. Give the runs with --images.")
     if not (request.variable or request.labels):
         raise InputError("Name the column of groups with --variable.")
     # Here a column of 1, 2 and 3 can only be three groups.

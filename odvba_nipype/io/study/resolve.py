@@ -92,8 +92,11 @@ class Study:
             return float(self.space.mesh.element_sizes.mean())
         return float(abs(np.linalg.det(self.space.affine[:3, :3])))
 
-    def domain(self, mask: np.ndarray) -> Domain:
-        """The domain of a mask on ``space``."""
+    def domain(self, mask: np.ndarray | None = None) -> Domain:
+        """The domain of a mask on ``space``; by default, of all that may be analysed."""
+        if mask is None:
+            known = (self.mask, self.cortex, np.ones(self.space.shape, bool))
+            mask = next(own for own in known if own is not None)
         return with_settings(self.space.domain(mask), self.settings)
 
 
@@ -106,13 +109,15 @@ def resolve_study(request: StudyRequest, *, local: bool = True) -> Study:
         Whether the analysis will run on this machine, and so must fit in its memory.
     """
     cohort = read_cohort(request)
-    study = (_on_surfaces if request.mesh else _in_volumes)(request, cohort, local)
+    request = cohort.request
+    study = _on_surfaces(request, cohort) if request.mesh else _in_volumes(request, cohort, local)
     _check_size(len(cohort.images), study.n_voxels, study.space, local)
     return replace(
         study,
         other_designs=cohort.designs[1:],
         settings=enhancement_settings(request, study.space),
         missing_voxels=OPTIONS["missing_voxels"].check(request.missing_voxels),
+        derivatives=cohort.derivatives,
     )
 
 
@@ -120,6 +125,7 @@ def fingerprint(request: StudyRequest) -> str:
     """A digest of the content of every file that a request leads to."""
     try:
         cohort = read_cohort(request)
+        request = cohort.request
         images, others = cohort.images + cohort.subtracted, []
         if request.mesh:
             surfaces = read_meshes(request.mesh)
@@ -133,7 +139,7 @@ def fingerprint(request: StudyRequest) -> str:
     named = map(str, filter(None, (request.table, request.mask, *designs)))
     paths = [*named, *others, *(path for source in images for path in source.paths)]
     # A design can hold values from files that are not named here, such as head sizes.
-    read = [design.record() for design in cohort.designs], cohort.notices
+    read = [design.record() for design in cohort.designs], cohort.derivatives, cohort.notices
     return digest_files(paths) + json.dumps(read, default=lambda value: value.tolist())
 
 
@@ -158,7 +164,7 @@ def _in_volumes(request: StudyRequest, cohort: Cohort, local: bool) -> Study:
     return Study(design, images, volumes, space, mask, n_voxels, notices, excluded, coding)
 
 
-def _on_surfaces(request: StudyRequest, cohort: Cohort, local: bool) -> Study:
+def _on_surfaces(request: StudyRequest, cohort: Cohort) -> Study:
     notices, surfaces, mask = list(cohort.notices), read_meshes(request.mesh), None
     images = _hemispheres(cohort.images + cohort.subtracted, request, notices)
     space, volumes = find_space(images, surfaces, notices)

@@ -21,7 +21,6 @@ from odvba_nipype.io.images.headers import (
     side_notices,
 )
 from odvba_nipype.io.images.voxels import map_volumes
-from odvba_nipype.io.study.request import StudyRequest
 from odvba_nipype.io.surfaces.files import surface_format
 from odvba_nipype.io.surfaces.space import SurfaceSpace
 from odvba_nipype.io.surfaces.study import SurfaceMaps, open_on, with_both_hemispheres
@@ -34,14 +33,6 @@ def refuse_surfaces(sources: Sequence[Source], why: str) -> None:
     for path in dict.fromkeys(source.path for source in sources):
         if surface_format(path):
             raise InputError(f"{path} holds values on a surface. {why}")
-
-
-def check_volumes_only(request: StudyRequest, no_surfaces: str) -> None:
-    """Refuse what only the analyses that read a voxels x subjects matrix can do."""
-    if request.mesh:
-        raise InputError(no_surfaces)
-    if request.missing_voxels == "available":
-        raise InputError("This analysis cannot keep voxels that some subjects lack.")
 
 
 def open_sources(

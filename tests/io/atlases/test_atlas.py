@@ -26,7 +26,9 @@ def test_aal_agrees_with_the_package_that_ships_it():
 
 def test_a_crop_or_a_slice_of_mni_space_keeps_its_anatomy():
     for grid in (box_grid(), box_grid((14, 14, 1), corner=(-40, -34, -12))):
-        assert load_anatomy(grid).region(np.flatnonzero(ball(grid, HIPPOCAMPUS))) == "Left hippocampus"
+        assert (
+            load_anatomy(grid).region(np.flatnonzero(ball(grid, HIPPOCAMPUS))) == "Left hippocampus"
+        )
 
 
 def oblique():
@@ -106,7 +108,10 @@ def test_an_atlas_in_the_images_own_space_is_resampled_and_finds_its_table(tmp_p
             "fsl_own.xml",
             b'<a><header><type>Probabalistic</type></header><label index="1">Left pole</label></a>',
         ),
-        ("fsl_label.xml", b'<a><header><type>Label</type></header><label index="2">Left pole</label></a>',),
+        (
+            "fsl_label.xml",
+            b'<a><header><type>Label</type></header><label index="2">Left pole</label></a>',
+        ),
     ],
 )
 def test_lookup_tables(tmp_path, name, content):

@@ -55,3 +55,15 @@ def test_a_mask_beside_the_brain():
     check_overlap(np.ones(SHAPE, bool), MASK, "m.nii")
     with pytest.raises(InputError, match="another space"):
         check_overlap(np.roll(BRAIN, 2, axis=0), MASK, "m.nii")
+
+
+@pytest.mark.parametrize(("top", "dtype"), [(255, "u1"), (100, "u1"), (10000, "i2"), (1, "f4")])
+def test_probabilities_in_any_scale_are_noticed(top, dtype):
+    values = np.random.default_rng(0).uniform(0.05, 1, SHAPE) * BRAIN
+    values = (top * values / values.max()).astype(dtype)
+    assert "m.nii is not binary" in load_mask(save("m.nii", values), SPACE)[1][0]
+
+
+@pytest.mark.parametrize("values", [255 * MASK, MASK * np.arange(10, dtype="u1")[:, None]])
+def test_binary_masks_and_labels_are_not(values):
+    assert load_mask(save("m.nii", values), SPACE)[1] == []
