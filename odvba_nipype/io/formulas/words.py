@@ -57,16 +57,19 @@ def sentence(hypothesis: Hypothesis, model: Model, within: bool | None) -> str:
 
     ``within`` is ``None`` where each person has one image.
     """
-    held: dict[Factor, str] = {}
+    held: dict[Factor, bool] = {}
     for effect in model.effects:
         if effect > hypothesis.term:
             for factor in model.ordered(effect - hypothesis.term):
-                held.setdefault(factor, _held(factor, factor in model.centred(effect)))
-    where = f", {_joined(list(held.values()))}" if held else ""
-    how = {None: "", True: " within people", False: " between people"}[within]
-    return (
-        f"The test is of the {_effect(hypothesis, model)}{where}{',' * bool(where and how)}{how}."
-    )
+                held.setdefault(factor, factor.numbers is None or factor in model.centred(effect))
+    averaged = [factor.label for factor, centred in held.items() if centred and factor.levels]
+    places = [_held(f, centred) for f, centred in held.items() if f.label not in averaged]
+    if averaged:
+        places.append(f"averaged with equal weights over the levels of {_joined(averaged)}")
+    parts = [f"The test is of the {_effect(hypothesis, model)}", *places]
+    if within is not None and hypothesis.term:
+        parts.append("within people" if within else "between people")
+    return ", ".join(parts) + "."
 
 
 def plot(hypothesis: Hypothesis, model: Model, persons: np.ndarray | None) -> dict[str, Any] | None:
@@ -110,7 +113,8 @@ def _effect(hypothesis: Hypothesis, model: Model) -> str:
     if len(factors) == 1 and factors[0].levels:
         return f"difference between {_joined(_sides(hypothesis, factors[0], True))}"
     if len(factors) == 1:
-        return f"{'slope' if factors[0].width == 1 else 'curve'} of {factors[0].label}"
+        (factor,) = factors
+        return f"slope of {factor.label}" if factor.width == 1 else f"curve over {factor.column}"
     if own is None and len(effects := model.effects_of(hypothesis.term)) > 1:
         return f"joint effect of {_joined([model.label(effect) for effect in effects])}"
     labels = [
@@ -121,10 +125,8 @@ def _effect(hypothesis: Hypothesis, model: Model) -> str:
 
 
 def _held(factor: Factor, centred: bool) -> str:
-    if factor.numbers is not None and not centred:
+    if not centred:
         return f"where {factor.label} is 0"
-    if factor.levels:
-        return f"averaged with equal weights over the levels of {factor.label}"
     if factor.width > 1:
         return f"averaged over the sample's values of {factor.column}"
     value = factor.raw.mean() if factor.label == factor.column else None
