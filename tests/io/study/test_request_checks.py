@@ -3,7 +3,7 @@ import pytest
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.study.cohort import read_cohort
 from odvba_nipype.io.study.request import StudyRequest
-from tests.helpers_inputs import COLUMNS, cohort_of, touch
+from tests.helpers_inputs import COLUMNS, cohort_of, touch, write_study
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,8 @@ def test_analyses_of_groups_refuse_linear_models(extra):
 
 def test_lists_take_missing_values_and_people():
     labels, people = [*"ab" * 3, "a", -999.0], [1, 1, 2, 2, 3, 3, 4, 4]
-    request = {"in_files": touch(*COLUMNS["image"]), "labels": labels, "subject": people}
+    write_study()
+    request = {"in_files": COLUMNS["image"], "labels": labels, "subject": people}
     request |= {"levels": ["a", "b"], "missing_values": ["-999"], "drop_missing": True}
     design = read_cohort(StudyRequest(**request)).design
     assert (design.within, design.subjects) == (True, (*"1122334",))

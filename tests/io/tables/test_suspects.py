@@ -60,6 +60,6 @@ def test_a_code_that_meets_a_selection():
 
 @pytest.mark.parametrize("sex", [[1, 1, 2, 2, 1, 2, 999, 999], [*"FFMMFM", "Unknown", "Unknown"]])
 def test_a_code_among_categories(sex):
-    for request in ({"variable": "group"}, {"formula": "group"}):
+    for request in ({"variable": "group"}, {"formula": "group", "test": ["group"]}):
         cohort = cohort_of({"sex": sex}, **request, covariates=["sex"], categorical=["sex"])
         assert str(sex[-1]) in cohort.notices[0].partition("--missing-values")[2]
