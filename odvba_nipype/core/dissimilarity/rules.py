@@ -22,6 +22,11 @@ from odvba_nipype.errors import InputError
 Loader = Callable[[int], np.ndarray]
 
 
+def _check_folds(labels: np.ndarray, *per_person: Sequence[np.ndarray]) -> None:
+    if any(len(one) != len(labels) for one in per_person):
+        raise InputError(f"Give a selection, and any waveform, for each of {len(labels)} people.")
+
+
 def shared_order_scores(
     load: Loader, labels: np.ndarray, selections: Sequence[np.ndarray], n_threads: int = 1
 ) -> np.ndarray:
@@ -29,6 +34,7 @@ def shared_order_scores(
 
     Everyone must have had the same stimuli at the same times. Each run is loaded twice.
     """
+    _check_folds(labels, selections)
     sums: dict[int, np.ndarray] = {}
     for person, label in enumerate(labels):
         series = load(person)
@@ -62,6 +68,7 @@ def differing_order_scores(
     The paper sums over the members. That favours the smaller group, and in leave-one-out
     validation of equal groups the smaller one is always the right answer; hence the mean.
     """
+    _check_folds(labels, selections, waveforms)
     counts = np.bincount(np.concatenate(selections))
     common = np.flatnonzero(counts == len(selections))
     extras = [np.setdiff1d(voxels, common) for voxels in selections]

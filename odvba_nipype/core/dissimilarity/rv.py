@@ -37,7 +37,10 @@ def rv_coefficient(first: np.ndarray, second: np.ndarray) -> float:
     >>> round(rv_coefficient(np.array([1.0, 2, 3]), np.array([1.0, 3, 2])), 6)
     0.25
     """
-    return rv_of_products(time_products(np.atleast_2d(first)), time_products(np.atleast_2d(second)))
+    first, second = np.atleast_2d(first, second)
+    if first.ndim != 2 or first.shape[1:] != second.shape[1:]:
+        raise InputError(f"Series of shapes {first.shape} and {second.shape} differ in length.")
+    return rv_of_products(time_products(first), time_products(second))
 
 
 def gaussian_weights(size: int | Sequence[int] = 3, sigma: float = 1.0) -> np.ndarray:
@@ -93,6 +96,8 @@ def rv_map(
     -------
     One float32 value per voxel; 0 where nothing in the neighbourhood varies.
     """
+    _check_run(series, waveform, mask, weights)
+    series = np.ascontiguousarray(series, np.float32)
     index, offsets, box = _layout(mask, weights)
     positions = np.flatnonzero(index >= 0)
     direction = waveform - np.mean(waveform)
@@ -116,6 +121,7 @@ def similarity_map(
     similarity: Similarity,
 ) -> np.ndarray:
     """As :func:`rv_map`, with ``similarity`` called on each neighbourhood in place of RV."""
+    _check_run(series, waveform, mask, weights)
     index, offsets, box = _layout(mask, weights)
     centred = waveform - np.mean(waveform)
     values = np.empty(len(series), np.float32)
@@ -126,6 +132,19 @@ def similarity_map(
             series[neighbors[inside]].astype(float), centred.copy(), box[inside] / box[inside].sum()
         )
     return values
+
+
+def _check_run(
+    series: np.ndarray, waveform: np.ndarray, mask: np.ndarray, weights: np.ndarray
+) -> None:
+    if np.ndim(mask) != 3 or mask.dtype != bool:
+        raise InputError("The mask must be a boolean array with three axes.")
+    if np.ndim(weights) != 3 or not all(n % 2 for n in weights.shape):
+        raise InputError("The weights must be a box with three odd edges; see gaussian_weights.")
+    if np.ndim(waveform) != 1 or not np.isfinite(waveform).all() or not np.ptp(waveform):
+        raise InputError("The waveform must be one row of finite values that vary.")
+    if np.shape(series) != (expected := (np.count_nonzero(mask), len(waveform))):
+        raise InputError(f"The series must be {expected} voxels x time, not {np.shape(series)}.")
 
 
 def _layout(mask: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -8,10 +8,13 @@ import numpy as np
 
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.design.relabel import Relabeller
-from odvba_nipype.core.dissimilarity.statistic import Dissimilarity
+from odvba_nipype.core.dissimilarity.statistic import Dissimilarity, check_design
+from odvba_nipype.core.domain.distances import check_elements
 from odvba_nipype.core.inference.fdr import fdr_q
 from odvba_nipype.core.inference.method import Relabellings
-from odvba_nipype.core.inference.scoring import TIE_TOLERANCE
+from odvba_nipype.core.inference.scoring import TIE_TOLERANCE, check_permutations
+from odvba_nipype.errors import InputError
+from odvba_nipype.options import DEFAULTS, OPTIONS
 
 
 class Selection(NamedTuple):
@@ -36,10 +39,10 @@ def select_voxels(
     design: Design,
     held_out: int | None = None,
     *,
-    n_permutations: int = 2000,
-    seed: int = 0,
-    alpha: float = 0.05,
-    fdr_method: str = "bh",
+    n_permutations: int = DEFAULTS["n_permutations"],
+    seed: int = DEFAULTS["seed"],
+    alpha: float = DEFAULTS["alpha"],
+    fdr_method: str = DEFAULTS["fdr_method"],
 ) -> Selection:
     """The voxels that the engine's permutation test and FDR select without person ``held_out``.
 
@@ -50,7 +53,18 @@ def select_voxels(
     If no voxel is significant, the :func:`fallback_size` voxels are returned that the fewest
     relabellings of the first batch reach; among equals, those most above that batch's mean.
     """
+    check_design(design)
+    check_permutations(n_permutations)
+    OPTIONS["fdr_method"].check(fdr_method)
+    if not 0 <= alpha <= 1:
+        raise InputError(f"alpha must lie between 0 and 1, not {alpha}.")
+    if method.maps.shape[1] != len(design.subjects):
+        raise InputError(
+            f"The maps are of {method.maps.shape[1]} people, and the design of "
+            f"{len(design.subjects)}."
+        )
     if held_out is not None:
+        check_elements("held_out", np.array([held_out]), len(design.subjects))
         people = np.delete(np.arange(len(design.subjects)), held_out)
         method, design = replace(method, people=people), design.subset(people)
     relabeller = Relabeller(design, seed)
@@ -67,6 +81,7 @@ def select_voxels(
     bar = observed - TIE_TOLERANCE * observed
     fallback = _most_dissimilar(bar, maps)
 
+    method = replace(method, floors=bar)
     counts, alive = np.zeros(len(bar)), np.arange(len(bar))
     for start in range(0, max(n, 1), method.batch_size):
         if start:

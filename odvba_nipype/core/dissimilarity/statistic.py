@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 from itertools import combinations
 from typing import ClassVar
 
 import numpy as np
 
 from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.dissimilarity.median import in_lanes, median_gap, median_of_marked
+from odvba_nipype.core.domain.checks import check_output
+from odvba_nipype.core.domain.distances import check_elements
 from odvba_nipype.core.inference.method import Relabellings
 from odvba_nipype.core.kernels.jit import kernel
 from odvba_nipype.errors import InputError
@@ -20,7 +24,7 @@ _SLAB = 2**19  # values handled at a time, so that they stay in cache
 
 def check_design(design: Design) -> None:
     """Refuse a design for which relabelling a matrix of distances is no valid test."""
-    if design.kind != "groups":
+    if not design.grouped:
         raise InputError(
             f"Dissimilarity mapping compares groups of people, and '{design.variable}' is not "
             "a grouping. Name a column with two or more groups."
@@ -56,8 +60,10 @@ def pairwise_distances(
     maps: np.ndarray, distance: Distance, out: np.ndarray | None = None
 ) -> np.ndarray:
     """The upper triangle of each voxel's D matrix (scheme 1): voxels x pairs of people."""
+    if np.ndim(maps) != 2 or maps.shape[1] < 2:
+        raise InputError(f"The maps must be voxels x people, not {np.shape(maps)}.")
     first, second = np.triu_indices(maps.shape[1], 1)
-    out = np.empty((len(maps), len(first)), np.float32) if out is None else out
+    out = check_output(out, (len(maps), len(first)))
     step = max(1, _SLAB // len(first))
     for start in range(0, len(maps), step):
         slab = maps[start : start + step]
@@ -81,6 +87,8 @@ class Dissimilarity:
     people, voxels
         The columns and rows that take part, in rising order; all by default. They let a training
         fold use the stored matrices without a copy.
+    floors
+        One value per row of ``maps``, below which the statistic need not be exact, only smaller.
     """
 
     maps: np.ndarray
@@ -88,6 +96,7 @@ class Dissimilarity:
     distances: np.ndarray | None = None
     people: np.ndarray | None = None
     voxels: np.ndarray | None = None
+    floors: np.ndarray | None = None
 
     batch_size: ClassVar[int] = 64
     n_directions: ClassVar[int] = 1
@@ -95,7 +104,18 @@ class Dissimilarity:
 
     def __post_init__(self) -> None:
         if self.statistic not in ("mean", "median"):
-            raise ValueError(f"statistic must be 'mean' or 'median', not {self.statistic!r}")
+            raise InputError(f"statistic must be 'mean' or 'median', not {self.statistic!r}")
+        if np.ndim(self.maps) != 2 or self.maps.shape[1] < 2:
+            raise InputError(f"The maps must be voxels x people, not {np.shape(self.maps)}.")
+        n_voxels, n = self.maps.shape
+        if self.distances is not None and self.distances.shape != (n_voxels, n * (n - 1) // 2):
+            raise InputError("The distances must be those of pairwise_distances for these maps.")
+        if self.voxels is not None:
+            check_elements("voxels", self.voxels, n_voxels)
+        if self.people is not None and np.any(
+            np.diff(check_elements("people", self.people, n)) <= 0
+        ):
+            raise InputError("people must be in rising order.")
 
     def at(self, voxels: np.ndarray) -> "Dissimilarity":
         """The same statistic at these rows of ``maps`` only."""
@@ -106,18 +126,46 @@ class Dissimilarity:
         people = np.arange(self.maps.shape[1]) if self.people is None else self.people
         voxels = np.arange(len(self.maps)) if self.voxels is None else self.voxels
         groups = [(batch.values == level).T for level in np.unique(batch.values)]
-        if self.statistic == "mean" and self.distances is None:
-            width, summarize = len(people), _mean_of_values(self.maps, people, groups)
+        if batch.values.shape[1:] != (len(people),):
+            raise InputError(f"Each relabelling must give a group to each of {len(people)} people.")
+        if len(groups) < 2 or not all(group.any(axis=0).all() for group in groups):
+            raise InputError("Every relabelling must have the same groups, and at least two.")
+        if self.distances is None:
+            width, summarize = len(people), self._summary_of_values(people, groups)
         else:
-            width, summarize = len(people) ** 2 // 2, self._summary_of_pairs(people, groups)
+            width = len(people) ** 2 // 2
+            summarize = self._summary_of_pairs(self.distances, people, groups)
         result = np.empty((1, len(voxels), len(batch.values)), np.float32)
         step = max(1, _SLAB // max(width, len(batch.values)))
         for start in range(0, len(voxels), step):
             result[0, start : start + step] = summarize(voxels[start : start + step])
         return result
 
-    def _summary_of_pairs(
+    def _summary_of_values(
         self, people: np.ndarray, groups: list[np.ndarray]
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        mean = self.statistic == "mean"
+        arrange = partial(np.ascontiguousarray, dtype=np.float32) if mean else in_lanes
+        members, batch = [arrange(group) for group in groups], groups[0].shape[1]
+
+        def summarize(voxels: np.ndarray) -> np.ndarray:
+            slab = np.asarray(self.maps[voxels].take(people, axis=1), np.float32)
+            if not np.isfinite(slab).all():
+                raise InputError("The RV maps hold NaN or infinity; leave those voxels out.")
+            order = np.argsort(slab, axis=1)
+            if mean:
+                parts = [_mean_gap(slab, order, a, b) for a, b in combinations(members, 2)]
+            else:
+                floors = np.zeros(len(voxels))
+                if self.floors is not None and len(groups) == 2:
+                    floors[:] = self.floors[voxels]
+                parts = [median_gap(slab, order, a, b, floors) for a, b in combinations(members, 2)]
+            return reduce(np.add, parts)[:, :batch]
+
+        return summarize
+
+    def _summary_of_pairs(
+        self, table: np.ndarray, people: np.ndarray, groups: list[np.ndarray]
     ) -> Callable[[np.ndarray], np.ndarray]:
         i, j = np.triu_indices(len(people), 1)
         crossing = [(a[i] & b[j]) | (b[i] & a[j]) for a, b in combinations(groups, 2)]
@@ -125,10 +173,7 @@ class Dissimilarity:
         stored = first * (2 * self.maps.shape[1] - first - 3) // 2 + second - 1
 
         def distances(voxels: np.ndarray) -> np.ndarray:
-            if self.distances is not None:
-                return self.distances[voxels].take(stored, axis=1)
-            slab = self.maps[voxels]
-            return np.abs(slab.take(first, axis=1) - slab.take(second, axis=1))
+            return table[voxels].take(stored, axis=1)
 
         if self.statistic == "mean":
             weights = sum(pairs / pairs.sum(axis=0) for pairs in crossing)
@@ -140,23 +185,12 @@ class Dissimilarity:
         def median(voxels: np.ndarray) -> np.ndarray:
             slab = distances(voxels)
             order = np.argsort(slab, axis=1)
-            parts = [_median(slab, order, *pair) for pair in zip(members, sizes, strict=True)]
+            parts = [
+                median_of_marked(slab, order, *pair) for pair in zip(members, sizes, strict=True)
+            ]
             return np.sum(parts, axis=0)
 
         return median
-
-
-def _mean_of_values(
-    maps: np.ndarray, people: np.ndarray, groups: list[np.ndarray]
-) -> Callable[[np.ndarray], np.ndarray]:
-    members = [np.ascontiguousarray(group, dtype=np.float32) for group in groups]
-
-    def mean(voxels: np.ndarray) -> np.ndarray:
-        slab = maps[voxels].take(people, axis=1)
-        order = np.argsort(slab, axis=1)
-        return np.sum([_mean_gap(slab, order, a, b) for a, b in combinations(members, 2)], axis=0)
-
-    return mean
 
 
 @kernel
@@ -187,37 +221,3 @@ def _mean_gap(
         for k in range(batch):
             total[k] /= n_a[k] * n_b[k]
     return means
-
-
-@kernel
-def _median(
-    distances: np.ndarray, order: np.ndarray, member: np.ndarray, size: np.ndarray
-) -> np.ndarray:
-    """The median of the distances that each column of ``member`` (pairs x batch) marks.
-
-    One walk up the sorted distances serves the whole batch. It counts the steps taken before half
-    of the marked pairs are passed, which is the rank of the (upper) middle one.
-    """
-    n_pairs, batch = member.shape
-    wanted, ranks = np.empty(batch, np.int32), np.empty(batch, np.int32)
-    medians = np.empty((len(distances), batch))
-    for voxel in range(len(distances)):
-        row, ranked = distances[voxel], order[voxel]
-        for k in range(batch):
-            wanted[k], ranks[k] = size[k] // 2 + 1, 0
-        for rank in range(n_pairs):
-            marked = member[ranked[rank]]
-            for k in range(batch):
-                left = np.int32(wanted[k] - marked[k])
-                wanted[k] = left
-                ranks[k] += left > 0
-            if rank % 32 == 31 and 2 * rank > n_pairs and wanted.max() <= 0:
-                break
-        for k in range(batch):
-            lower = upper = ranks[k]
-            if size[k] % 2 == 0:
-                lower -= 1
-                while not member[ranked[lower], k]:
-                    lower -= 1
-            medians[voxel, k] = (np.float64(row[ranked[lower]]) + row[ranked[upper]]) / 2
-    return medians

@@ -11,6 +11,7 @@ from odvba_nipype.core.dissimilarity.statistic import check_design, pairwise_dis
 from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
+from odvba_nipype.interfaces.parameters import describe, trait
 from odvba_nipype.io import limits, store
 from odvba_nipype.io.images.quality import duplicate_notices
 from odvba_nipype.io.methods.registry import save_method
@@ -22,6 +23,7 @@ from odvba_nipype.io.methods.rv_functions import (
 )
 from odvba_nipype.io.runs.voxels import Run, load_runs, read_series, series_gb
 from odvba_nipype.io.tables.table import listing
+from odvba_nipype.options import DEFAULTS
 
 
 class FunctionInput(traits.TraitType):
@@ -45,12 +47,12 @@ class _RVMapsInputSpec(StageInputSpec):
     runs_file = File(exists=True, mandatory=True, desc="from TaskRuns")
     mask_file = File(exists=True, mandatory=True, desc="from TaskRuns")
     neighborhood = traits.Union(
-        traits.Int(3),
+        traits.Int(DEFAULTS["neighborhood"]),
         traits.List(traits.Int, minlen=3, maxlen=3),
         usedefault=True,
-        desc="odd edge of the box in voxels, or one per axis",
+        desc=describe("neighborhood"),
     )
-    sigma = traits.Float(1.0, usedefault=True, desc="deviation of the Gaussian weights, in voxels")
+    sigma = trait("sigma")
     similarity = FunctionInput("f(series, waveform, weights) -> number, in place of RV")
 
 
@@ -74,7 +76,7 @@ class RVMaps(Stage):
         # A user's function holds the interpreter lock, and may not be safe in threads.
         threads = 1 if similarity else min(self.num_threads, int(limits.available_gb() / run_gb))
 
-        def one_map(run: Run) -> tuple[np.ndarray, int]:
+        def one_map(run: Run) -> tuple[np.ndarray, np.ndarray]:
             series, flat = read_series(run.file, grid.mask)
             if flat.all():
                 raise InputError(
@@ -88,14 +90,19 @@ class RVMaps(Stage):
                     f"{run.file.path} gave a similarity that is NaN or infinite. Check its values, "
                     "and that a function of your own copes with series that are all zero."
                 )
-            return values, int(flat.sum())
+            return values, flat
 
+        never_varies = np.ones(grid.n_voxels, bool)
         matrix = store.create_matrix(folder / "rv.npy", (grid.n_voxels, len(runs)))
         flat, digests = [], []
-        for person, (values, n_flat) in enumerate(map_in_threads(one_map, runs, threads)):
+        for person, (values, constant) in enumerate(map_in_threads(one_map, runs, threads)):
             matrix[:, person] = values
+            never_varies &= constant
+            n_flat = int(constant.sum())
             flat += [f"{runs[person].subject} ({n_flat:,})"] if n_flat else []
             digests.append(hash(values.tobytes()))
+        # Such a voxel would only echo its neighbours, and must not be a finding.
+        matrix[never_varies] = 0
         matrix.flush()
         parameters = {
             "neighborhood": np.where(np.array(grid.mask.shape) > 1, weights.shape, 1),
@@ -124,7 +131,7 @@ class _GroupDissimilarityInputSpec(StageInputSpec):
     data_file = File(exists=True, mandatory=True, desc="from RVMaps")
     design_file = File(exists=True, mandatory=True, desc="from TaskRuns")
     settings_file = File(exists=True, desc="from RVMaps, for the record")
-    statistic = traits.Enum("mean", "median", usedefault=True, desc="of the distances")
+    statistic = trait("statistic")
     dissimilarity = FunctionInput("f(a, b) of two arrays of RV values, in place of abs(a - b)")
 
 

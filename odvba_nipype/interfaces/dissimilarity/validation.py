@@ -14,12 +14,14 @@ from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
 from odvba_nipype.interfaces.dissimilarity.maps import FunctionInput
+from odvba_nipype.interfaces.parameters import trait
 from odvba_nipype.io import store
 from odvba_nipype.io.methods.rv import open_method
 from odvba_nipype.io.methods.rv_functions import unpack_function
 from odvba_nipype.io.runs.study import check_shared_order
 from odvba_nipype.io.runs.validation import describe_validation
 from odvba_nipype.io.runs.voxels import load_runs, read_series
+from odvba_nipype.options import OPTIONS
 
 _NOT_VALIDATED = (
     "Classification was skipped: with these blocks, a run that is left out would have a relative "
@@ -30,10 +32,10 @@ _NOT_VALIDATED = (
 class _SelectVoxelsInputSpec(StageInputSpec):
     method_file = File(exists=True, mandatory=True, desc="from GroupDissimilarity")
     design_file = File(exists=True, mandatory=True, desc="from TaskRuns")
-    n_permutations = traits.Range(low=1, value=2000, usedefault=True, desc="in each fold")
-    seed = traits.Range(low=0, value=0, usedefault=True, desc="of the relabellings")
-    alpha = traits.Range(0.0, 1.0, 0.05, usedefault=True, desc="false discovery rate")
-    fdr_method = traits.Enum("bh", "by", usedefault=True, desc="as for FDR")
+    n_permutations = trait("n_permutations", desc="in each fold")
+    seed = trait("seed")
+    alpha = trait("alpha", desc="false discovery rate")
+    fdr_method = trait("fdr_method")
     part = traits.Range(low=0, value=0, usedefault=True, desc="the first person to leave out")
     n_parts = traits.Range(low=1, value=1, usedefault=True, desc="the step to the next one")
 
@@ -75,7 +77,7 @@ class _ClassificationInputSpec(StageInputSpec):
     runs_file = File(exists=True, mandatory=True, desc="from TaskRuns")
     mask_file = File(exists=True, mandatory=True, desc="from TaskRuns")
     design_file = File(exists=True, mandatory=True, desc="from TaskRuns")
-    rule = traits.Enum("differing", "shared", usedefault=True, desc="by the order of the stimuli")
+    rule = trait(OPTIONS["classify"].but(choices=("differing", "shared")))
     similarity = FunctionInput("as for RVMaps; used by the rule for differing order")
     dissimilarity = FunctionInput("as for GroupDissimilarity; used by the rule for differing order")
 

@@ -50,6 +50,7 @@ def test_p_values_are_calibrated_without_an_effect(statistic, sizes):
         (12, 2, "mean", False, "bh", False),
         (21, 3, "median", False, "by", False),
         (20, 2, "mean", True, "bh", True),
+        (21, 2, "median", False, "bh", False),
     ],
 )
 def test_a_fold_selects_what_the_whole_test_would(n, n_groups, statistic, own, fdr_method, blocks):

@@ -75,3 +75,38 @@ def test_designs_without_a_valid_test_are_refused():
         check_design(Design.of(np.arange(8.0)))
     with pytest.raises(InputError, match="covariates"):
         check_design(Design.of(np.arange(8) < 4, np.arange(8.0) ** 2))
+
+
+@pytest.mark.parametrize("sizes", [(16, 16), (3, 60), (40, 45)])
+def test_the_median_is_exact_with_effects_ties_and_outliers(sizes):
+    rng, labels = np.random.default_rng(0), np.repeat([0, 1], sizes)
+    maps = rng.gamma(1, size=(7, len(labels)))
+    maps[1] += 50 * labels
+    maps[2], maps[3], maps[4] = 0, maps[3].round(), maps[4] ** 20
+    maps[5] *= rng.random(len(labels)) < 0.2
+    maps = maps.astype(np.float32)
+    shuffles = [labels, *(rng.permutation(labels) for _ in range(20))]
+    found = Dissimilarity(maps, "median")(batch_of(shuffles))[0]
+    expected = [distance_by_definition(maps, one, np.median) for one in shuffles]
+    np.testing.assert_allclose(found.T, expected, rtol=1e-6)
+    for floors in (found.max(axis=1), 1.5 * found.max(axis=1)):
+        rough = Dissimilarity(maps, "median", floors=floors)(batch_of(shuffles))[0]
+        assert np.array_equal(rough >= floors[:, None], found >= floors[:, None])
+
+
+@pytest.mark.parametrize(
+    ("fields", "labels"),
+    [
+        ({}, [[0, 1, 1]]),
+        ({}, [[0, 0, 1, 1], [0, 0, 0, 0]]),
+        ({"maps": np.full((3, 4), np.nan)}, [[0, 0, 1, 1]]),
+        ({"voxels": np.array([3])}, [[0, 0, 1, 1]]),
+        ({"people": np.array([2, 1])}, [[0, 1]]),
+        ({"distances": np.ones((3, 5))}, [[0, 0, 1, 1]]),
+    ],
+)
+def test_arrays_that_do_not_fit_are_refused(fields, labels):
+    with pytest.raises(InputError):
+        Dissimilarity(**{"maps": np.ones((3, 4)), "statistic": "median", **fields})(
+            batch_of(labels)
+        )
