@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
 
-from odvba_nipype.core.baseline.filters import DEFAULTS, Baseline
+from odvba_nipype.core.baseline.filters import Baseline
 from odvba_nipype.core.classification.folds import assign_folds, positive_class
 from odvba_nipype.core.classification.metrics import METRICS, summarize
 from odvba_nipype.core.classification.validation import Fold, Learner, Maps
@@ -16,6 +16,7 @@ from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.inference.thresholds import Threshold
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage
+from odvba_nipype.interfaces.parameters import trait
 from odvba_nipype.interfaces.regions import ThresholdInputSpec
 from odvba_nipype.io import store
 from odvba_nipype.io.atlases.atlas import load_anatomy
@@ -30,20 +31,28 @@ class _LearningInputSpec(ThresholdInputSpec):
     mask_file = File(exists=True, mandatory=True, desc="from LearningSets")
     design_file = File(exists=True, mandatory=True, desc="from LearningSets: two groups")
     filtered_file = File(exists=True, desc="from BaselineFilter; else filtered inside the mask")
-    recipe = traits.Enum(
-        "voxels", "regions", usedefault=True, desc="PCA and linear SVM, or region means and RBF SVM"
-    )
-    n_folds = traits.Range(low=2, value=5, usedefault=True, desc="folds of the cross-validation")
-    positive_class = traits.Str(desc="the group that sensitivity is about")
-    method = traits.Enum("odvba", *DEFAULTS, usedefault=True, desc="what selects the voxels")
+    recipe = trait("recipe")
+    n_folds = trait("n_folds")
+    positive_class = trait("positive_class")
+    method = trait("method")
     method_options = traits.Dict(traits.Str, desc="its settings, such as preset or fwhm")
-    n_permutations = traits.Range(low=1, value=2000, usedefault=True, desc="in each fold")
-    seed = traits.Range(low=0, value=0, usedefault=True, desc="of the folds and the relabellings")
-    direction = traits.Enum("both", "positive", "negative", usedefault=True, desc="what is tested")
-    tfce = traits.Bool(False, usedefault=True, desc="threshold-free cluster enhancement")
-    cluster_threshold = traits.Float(desc="the one-sided voxel p that forms clusters")
-    tail_fit = traits.Bool(False, usedefault=True, desc="extrapolate p beyond the permutations")
-    fdr_method = traits.Enum("bh", "by", usedefault=True, desc="the FDR procedure")
+    n_permutations = trait("n_permutations", desc="in each fold")
+    seed = trait("seed", desc="of the folds and the relabellings")
+    direction = trait("direction")
+    tfce = trait("tfce")
+    cluster_threshold = trait("cluster_threshold")
+    tail_fit = trait("tail_fit")
+    fdr_method = trait("fdr_method")
+
+
+def _only_design(path: str) -> Design:
+    design, *others = store.load_designs(path)
+    positive_class(design)
+    if others:
+        raise InputError("Classification takes one comparison. Choose it with --contrast.")
+    if design.missing is not None:
+        raise InputError("A classifier needs every voxel of everyone; use --missing-voxels drop.")
+    return design
 
 
 class _Study:
@@ -51,7 +60,8 @@ class _Study:
 
     def __init__(self, inputs: Any) -> None:
         self._inputs = inputs
-        self.design: Design = store.load_design(inputs.design_file)
+        self.design: Design = _only_design(inputs.design_file)
+        self.record = store.load_json(inputs.design_file)
         self.data, grid = store.load_matrix(inputs.data_file), store.load_grid(inputs.mask_file)
         if self.data.shape != (grid.n_voxels, len(self.design.subjects)):
             raise InputError(f"{inputs.data_file} was not made with this mask and design.")
@@ -69,6 +79,7 @@ class _Study:
             inputs.fdr_method,
             load_anatomy(grid, *inputs.atlas_arguments()).labels if regions else None,
             inputs.num_threads,
+            self.record.get("inputs", {}).get("variances"),
         )
 
     @cached_property
@@ -76,11 +87,14 @@ class _Study:
         """The matrix in which voxels are selected."""
         learner = self.learner
         if learner.method == "odvba":
+            if self._inputs.filtered_file:
+                raise InputError("ODVBA takes no filtered_file. Name the method that made it.")
             return self.data
         settings = {name: value for name, value in learner.settings.items() if name != "parametric"}
         baseline = Baseline(learner.method, **settings)
         if self._inputs.filtered_file:
-            return store.load_matrix(self._inputs.filtered_file)
+            filtered, weights = store.load_matrix(self._inputs.filtered_file), self.design.weights
+            return filtered if weights is None else filtered / weights.astype(np.float32)
         return baseline.filter(self.data, learner.grid, n_threads=learner.n_threads)
 
     def run_fold(self, number: int) -> Fold:
@@ -169,7 +183,7 @@ class SVMClassification(Stage):
         learner, design = study.learner, study.design
         everyone = np.arange(len(design.subjects))
         classifier, fallback = learner.fit(study.data, design, self._maps(study), everyone)
-        coding = store.load_json(self.inputs.design_file).get("covariate_coding") or {}
+        coding = study.record.get("covariate_coding") or {}
         model = Model(
             classifier,
             learner.grid,

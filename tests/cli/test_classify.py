@@ -160,6 +160,11 @@ def changed(volume, shift=0):
     return {"image": "changed.nii"}
 
 
+def cropped(volume):
+    volume[:, :, : volume.shape[2] // 2] = 0
+    return volume
+
+
 def holed(volume):
     volume[5, 6, 4:7] = np.nan
     return volume
@@ -174,6 +179,7 @@ def holed(volume):
         (lambda: changed(np.copy, shift=6), 2, "not on the grid of the model"),
         (lambda: changed(lambda volume: volume * np.nan), 2, "no value at 100%"),
         (lambda: changed(holed), 0, "have no value for new-00"),
+        (lambda: changed(cropped), 0, "short field of view"),
         (lambda: changed(lambda volume: volume * 255), 0, "far from"),
         (lambda: changed(lambda volume: volume / 255), 0, "far from"),
         (lambda: {"participant_id": "sub-03"}, 0, "no test of it"),

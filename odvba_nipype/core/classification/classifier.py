@@ -5,6 +5,9 @@ from typing import Literal
 
 import numpy as np
 
+from odvba_nipype.core.domain.checks import check_map, check_matrix
+from odvba_nipype.errors import InputError
+
 Recipe = Literal["voxels", "regions"]
 Split = tuple[np.ndarray, np.ndarray]
 
@@ -41,6 +44,8 @@ class Features:
         cls, values: np.ndarray, covariates: np.ndarray, voxels: np.ndarray, pools: np.ndarray
     ) -> "Features":
         """Learn the constants from the selected voxels x training subjects, without the labels."""
+        check_map("pools", pools, len(voxels))
+        _check(values, covariates, len(voxels), np.shape(covariates)[-1])
         pooled = _pool(values, pools)
         means, covariate_means = pooled.mean(axis=0), covariates.mean(axis=0)
         centred = covariates - covariate_means
@@ -55,6 +60,7 @@ class Features:
 
     def __call__(self, values: np.ndarray, covariates: np.ndarray) -> np.ndarray:
         """Subjects x features, from the selected voxels x subjects."""
+        _check(values, covariates, len(self.voxels), len(self.covariate_means))
         features: np.ndarray = (_pool(values, self.pools) - self.expected(covariates)) * self.scales
         return features
 
@@ -62,6 +68,13 @@ class Features:
         """The unscaled features that the covariates alone predict."""
         expected: np.ndarray = self.means + (covariates - self.covariate_means) @ self.slopes
         return expected
+
+
+def _check(values: np.ndarray, covariates: np.ndarray, n_voxels: int, n_covariates: int) -> None:
+    """NumPy would broadcast some arrays of the wrong shape into plausible features."""
+    check_matrix(values, n_voxels)
+    if np.shape(covariates) != (expected := (values.shape[1], n_covariates)):
+        raise InputError(f"The covariates must be {expected}, not {np.shape(covariates)}.")
 
 
 def _pool(values: np.ndarray, pools: np.ndarray) -> np.ndarray:
@@ -103,8 +116,8 @@ def train(
 ) -> Classifier:
     """Fit a machine to ``x``, the training set's features, choosing C over the inner ``splits``.
 
-    The classes weigh the same in total. Scores are scaled to a deviation of 1 in the training
-    set, so that those of folds with different C can share one ROC curve.
+    The classes weigh the same in total. Scores are scaled to a standard deviation of 1 in the
+    training set, so that those of folds with different C can share one ROC curve.
     """
     from sklearn.decomposition import PCA
     from sklearn.model_selection import GridSearchCV

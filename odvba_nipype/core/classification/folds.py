@@ -5,6 +5,7 @@ import numpy as np
 from odvba_nipype.core.classification.classifier import Split
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.errors import InputError
+from odvba_nipype.options import DEFAULTS
 
 _MIN_TRAINING_GROUP = 3
 _INNER_FOLDS = 5
@@ -18,7 +19,7 @@ def positive_class(design: Design, name: str | None = None) -> str:
 
     By default it is the second, unless that one bears a usual name for controls.
     """
-    if design.kind != "groups" or len(design.levels) != 2:
+    if not design.two_groups or design.f_test or design.persons is not None:
         raise InputError(
             f"Classification needs two groups of people, and {design.variable!r} does not give "
             "that. Name a column with two values, or choose two of them with --levels."
@@ -31,7 +32,7 @@ def positive_class(design: Design, name: str | None = None) -> str:
     raise InputError(f"--positive-class must be {' or '.join(design.levels)}, not {name!r}.")
 
 
-def assign_folds(design: Design, n_folds: int = 5, seed: int = 0) -> np.ndarray:
+def assign_folds(design: Design, n_folds: int = DEFAULTS["n_folds"], seed: int = 0) -> np.ndarray:
     """Each subject's test fold, from 0: balanced for group, and with every block in one fold."""
     positive_class(design)
     _check_count(design, n_folds)

@@ -8,6 +8,7 @@ from scipy import special
 
 from odvba_nipype.core.classification.validation import Fold, Learner
 from odvba_nipype.core.design.model import Design
+from odvba_nipype.errors import InputError
 
 METRICS = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
 
@@ -61,6 +62,8 @@ def performance(positive: np.ndarray, scores: np.ndarray) -> dict[str, Any]:
     """
     from sklearn.metrics import confusion_matrix, roc_auc_score, roc_curve
 
+    if np.shape(positive) != np.shape(scores) or len(np.unique(positive)) != 2:
+        raise InputError("Give one score per person, and people of both classes.")
     tn, fp, fn, tp = confusion_matrix(positive, scores > 0).ravel().tolist()
     sensitivity, specificity = tp / (tp + fn), tn / (tn + fp)
     false_rate, true_rate, _ = roc_curve(positive, scores)
@@ -91,6 +94,8 @@ def paired_test(first: Sequence[float], second: Sequence[float]) -> dict[str, An
     variance factor, ``1 / k + 1 / (k - 1)`` in place of ``1 / k``. Where one method leads by the
     same amount in every fold, t is undefined, and it and both p-values are None.
     """
+    if len(first) != len(second) or len(first) < 2:
+        raise InputError("Give both methods' accuracies on the same two or more folds.")
     differences = np.asarray(first, dtype=float) - np.asarray(second, dtype=float)
     k, mean, deviation = len(differences), differences.mean(), differences.std(ddof=1)
     test = {"mean_difference": float(mean), "degrees_of_freedom": k - 1}

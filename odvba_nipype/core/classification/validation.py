@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from odvba_nipype.core.baseline.filters import parametric_p
 from odvba_nipype.core.classification.classifier import Classifier, Features, Recipe, train
-from odvba_nipype.core.classification.folds import inner_splits
+from odvba_nipype.core.classification.folds import inner_splits, positive_class
 from odvba_nipype.core.design.model import Design, adjust_data
-from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.design.variances import settle_variances
+from odvba_nipype.core.domain.checks import check_map, check_matrix
+from odvba_nipype.core.domain.distances import check_elements
+from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.core.domain.regions import find_clusters
 from odvba_nipype.core.inference.fdr import fdr_q
 from odvba_nipype.core.inference.method import Method
 from odvba_nipype.core.inference.thresholds import Threshold
+from odvba_nipype.options import DEFAULTS, OPTIONS
 
 Maps = Mapping[str, np.ndarray]
 
@@ -50,18 +54,28 @@ class Learner:
         Keywords of ``permutation_test``.
     atlas
         Each voxel's region, for the regions recipe; without it, regions are connected clusters.
+    variances
+        ``unequal``, ``equal`` or ``auto``, settled in each training set on its own people. By
+        default a training set is treated as the design says.
     """
 
-    grid: Grid
+    grid: Domain
     positive: str
-    recipe: Recipe = "voxels"
-    method: str = "odvba"
+    recipe: Recipe = DEFAULTS["recipe"]
+    method: str = DEFAULTS["method"]
     settings: Mapping[str, Any] = field(default_factory=dict)
     inference: Mapping[str, Any] = field(default_factory=dict)
     threshold: Threshold = field(default_factory=Threshold)
-    fdr_method: str = "bh"
+    fdr_method: str = DEFAULTS["fdr_method"]
     atlas: np.ndarray | None = None
     n_threads: int = 1
+    variances: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("recipe", "method", "fdr_method", "variances"):
+            OPTIONS[name].check(getattr(self, name))
+        if self.atlas is not None:
+            check_map("The atlas", self.atlas, self.grid.n_voxels)
 
     @property
     def criterion(self) -> Threshold:
@@ -81,6 +95,7 @@ class Learner:
                 **self.inference,
                 **asdict(self.criterion),
                 "fdr_method": self.fdr_method,
+                "variances": self.variances,
             },
         }
 
@@ -93,8 +108,16 @@ class Learner:
         for ODVBA, and the filtered matrix for a comparison method. That may be adjusted for the
         whole design's nuisance, because adjusting the training set removes the same terms again.
         """
+        positive_class(design, self.positive)
+        for matrix in (data, analysed):
+            check_matrix(matrix, self.grid.n_voxels, len(design.subjects))
+        test = check_elements("test", test, len(design.subjects))
         training = np.setdiff1d(np.arange(data.shape[1]), test)
         known = design.subset(training)
+        if self.variances is not None:
+            # Weights that were estimated from everyone would carry the held-out people's labels.
+            plain = replace(known.unweighted(), variances="equal")
+            known = settle_variances([plain], data.take(training, axis=1), self.variances)[0][0]
         maps = self.analyse(analysed.take(training, axis=1), known)
         classifier, fallback = self.fit(data, known, maps, training)
         voxels = classifier.features.voxels
@@ -119,7 +142,11 @@ class Learner:
 
         Returns the classifier, and whether the fallback had to choose its voxels.
         """
-        selected, fallback = self._select(maps)
+        check_matrix(data, self.grid.n_voxels)
+        check_map(
+            "columns", check_elements("columns", columns, data.shape[1]), len(design.subjects)
+        )
+        selected, fallback = self._select(maps, _varying(data, columns))
         voxels = np.flatnonzero(selected.any(axis=0))
         values, covariates = data[np.ix_(voxels, columns)], covariates_of(design)
         features = Features.fit(values, covariates, voxels, self._pools(selected, voxels))
@@ -140,17 +167,22 @@ class Learner:
             analysed, design, self.grid, seed=seed, n_threads=self.n_threads, **self.settings
         )
 
-    def _select(self, maps: Maps) -> tuple[np.ndarray, bool]:
+    def _select(self, maps: Maps, varying: np.ndarray) -> tuple[np.ndarray, bool]:
         """Significant voxels per direction or, with none, those with the largest statistic."""
         rule = self.criterion
         kind = rule.kind
-        p = fdr_q(maps["p" + kind[1:]], self.fdr_method) if kind[0] == "q" else maps[kind]
+        if kind[0] == "q":
+            pooled = kind == "q" and "p_pooled" in maps and not self.settings.get("parametric")
+            source = maps["p_pooled" if pooled else "p" + kind[1:]]
+            p = fdr_q(np.where(varying, source, 1), self.fdr_method)
+        else:
+            p = np.where(varying, maps[kind], 1)
         clusters = [find_clusters(row <= rule.alpha, self.grid, rule.min_cluster_size) for row in p]
         selected = np.array(clusters) > 0
         if selected.any():
             return selected, False
         count = max(_FALLBACK_LEAST, math.ceil(FALLBACK_SHARE * self.grid.n_voxels))
-        best = np.argsort(-maps["z"].max(axis=0), kind="stable")[:count]
+        best = np.lexsort((-maps["z"].max(axis=0), ~varying))[:count]
         selected[maps["z"][:, best].argmax(axis=0), best] = True
         return selected, True
 
@@ -165,6 +197,14 @@ class Learner:
         else:
             region = self.atlas[voxels]
         return np.unique(2 * region.astype(np.int64) + direction, return_inverse=True)[1]
+
+
+def _varying(data: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Which voxels differ among these subjects. The others can only echo their neighbours."""
+    slabs = (
+        data[start : start + 8192].take(columns, axis=1) for start in range(0, len(data), 8192)
+    )
+    return np.concatenate([np.any(slab != slab[:, :1], axis=1) for slab in slabs])
 
 
 def covariates_of(design: Design) -> np.ndarray:

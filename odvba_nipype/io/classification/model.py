@@ -13,11 +13,15 @@ import numpy as np
 from odvba_nipype import __version__
 from odvba_nipype.core.classification.classifier import Classifier, Features
 from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.errors import InputError
+from odvba_nipype.io.domains import domain_arrays, domain_from_arrays
 from odvba_nipype.io.store import PathLike
 
 MODEL = "desc-classifier_model.npz"
 FORMAT, FORMAT_VERSION = "odvba-classifier", 1
+# A name of its own, so that a release without meshes cannot take its vertices for voxels.
+SURFACE_FORMAT = "odvba-surface-classifier"
 
 _FEATURES = tuple(field.name for field in fields(Features))
 _DESCRIPTION = ("positive", "negative", "covariates", "categories", "subjects", "parameters")
@@ -41,7 +45,7 @@ class Model:
     """
 
     classifier: Classifier
-    grid: Grid
+    grid: Domain
     positive: str
     negative: str
     covariates: list[str]
@@ -69,7 +73,7 @@ def save_model(path: PathLike, model: Model) -> str:
     """Write a model, and return the path."""
     classifier = model.classifier
     header = {
-        "format": FORMAT,
+        "format": FORMAT if isinstance(model.grid, Grid) else SURFACE_FORMAT,
         "format_version": FORMAT_VERSION,
         "odvba_nipype": __version__,
         "recipe": classifier.recipe,
@@ -79,7 +83,7 @@ def save_model(path: PathLike, model: Model) -> str:
     }
     arrays = {name: getattr(classifier.features, name) for name in _FEATURES}
     arrays.update(vectors=classifier.vectors, weights=classifier.weights)
-    arrays.update(mask=model.grid.mask, affine=model.grid.affine)
+    arrays.update(domain_arrays(model.grid))
     with open(path, "wb") as file:
         np.savez_compressed(file, header=json.dumps(header), **arrays)
     return str(path)
@@ -93,27 +97,25 @@ def load_model(path: PathLike) -> Model:
     try:
         with open(file, "rb") as stream, np.lib.npyio.NpzFile(stream) as stored:
             header = json.loads(stored["header"].item())
-            if header["format"] == FORMAT and header["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{file} has format version {header['format_version']}, and this release "
-                    f"reads versions up to {FORMAT_VERSION}. Upgrade odvba_nipype."
-                )
-            return _checked(_assemble(header, stored))
-    except InputError:
-        raise
+            if header["format"] not in (FORMAT, SURFACE_FORMAT):
+                raise ValueError("another format")
+            if header["format_version"] <= FORMAT_VERSION:
+                return _checked(_assemble(header, stored))
     except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
             f"{file} is not a model from odvba classify, or is damaged. Copy it again."
         ) from error
+    raise InputError(
+        f"{file} has format version {header['format_version']}, and this release "
+        f"reads versions up to {FORMAT_VERSION}. Upgrade odvba_nipype."
+    )
 
 
 def _assemble(header: dict[str, Any], stored: Any) -> Model:
-    if (header["format"], header["format_version"]) != (FORMAT, FORMAT_VERSION):
-        raise ValueError("another format")
     features = Features(**{name: stored[name] for name in _FEATURES})
     machine = (stored["vectors"], stored["weights"], float(header["intercept"]), header["c"])
     classifier = Classifier(features, header["recipe"], *machine)
-    grid = Grid(stored["mask"], stored["affine"])
+    grid = domain_from_arrays(stored)
     return Model(classifier, grid, **{name: header[name] for name in _DESCRIPTION})
 
 
@@ -129,11 +131,9 @@ def _checked(model: Model) -> Model:
         (features.means, (n,)),
         (features.scales, (n,)),
         (classifier.vectors, (classifier.weights.size, n)),
-        (model.grid.affine, (4, 4)),
     ]
     if (
         classifier.recipe not in ("voxels", "regions")
-        or (model.grid.mask.dtype, model.grid.mask.ndim) != (bool, 3)
         or not 0 <= features.voxels.min() <= features.voxels.max() < model.grid.n_voxels
         or not all(array.shape == shape and np.isfinite(array).all() for array, shape in shapes)
     ):

@@ -8,11 +8,9 @@ import numpy as np
 
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.classification.model import Model
-from odvba_nipype.io.images.headers import Space, open_image, side_notices
-from odvba_nipype.io.images.voxels import map_volumes
 from odvba_nipype.io.study.request import StudyRequest
-from odvba_nipype.io.study.resolve import open_sources
 from odvba_nipype.io.study.rows import Rows, read_rows
+from odvba_nipype.io.study.sources import read_on_domain
 from odvba_nipype.io.tables.select import level_key
 from odvba_nipype.io.tables.table import Table, listing
 
@@ -26,6 +24,8 @@ _WARNINGS = (
     "Some of the model's voxels have no value for {}. The training set's expectation stood in.",
     "The images or covariates of {} are far from those of the training set, so their predictions "
     "mean little. Check the units, the intensity scale and the preprocessing.",
+    "The images of {} are exactly zero at more than a tenth of the model's voxels. If that is a "
+    "short field of view, their predictions mean little.",
 )
 
 
@@ -40,8 +40,8 @@ class Predictions:
 def predict(model: Model, request: StudyRequest, n_threads: int = 1) -> Predictions:
     """Score the people of a table, or a list of images, one image at a time.
 
-    The images must be on the model's grid, in any axis order, and the table must have the
-    covariates that the model was trained with.
+    The images must be on the model's grid, in any axis order, or on its mesh, and the table must
+    have the covariates that the model was trained with.
     """
     if model.covariates and not request.table:
         raise InputError(
@@ -49,19 +49,16 @@ def predict(model: Model, request: StudyRequest, n_threads: int = 1) -> Predicti
         )
     rows = read_rows(replace(request, covariates=list(model.categories)))
     covariates = _covariates(model, rows.table)
-    space = Space(model.grid.mask.shape, model.grid.affine)
-    for path in dict.fromkeys(source.path for source in rows.files["image"]):
-        open_image(path, request.analyze_orientation).on(space, "the model")
-    _, volumes = open_sources(rows.files["image"], request.analyze_orientation, space)
-    where = tuple(np.argwhere(model.grid.mask)[model.classifier.features.voxels].T)
-    scores, flags = np.empty(len(volumes)), np.empty((len(volumes), len(_WARNINGS)), bool)
-    for i, values in map_volumes(lambda volume: volume[where], volumes, n_threads):
-        scores[i], flags[i] = _score(model, values, covariates[i], volumes[i][0].path)
-    notices = [*rows.notices, *side_notices([file for file, _ in volumes]), *_seen(model, rows)]
+    sources, voxels = rows.files["image"], model.classifier.features.voxels
+    read, images = read_on_domain(sources, model.grid, request.analyze_orientation, n_threads)
+    scores, flags = np.empty(len(sources)), np.empty((len(sources), len(_WARNINGS)), bool)
+    for i, values in images:
+        scores[i], flags[i] = _score(model, values[voxels], covariates[i], sources[i].path)
+    notices = [*rows.notices, *read, *_seen(model, rows)]
     for text, flagged in zip(_WARNINGS, flags.T, strict=True):
         notices += [text.format(listing(compress(rows.subjects, flagged)))] * bool(flagged.any())
-    images = (source.path for source in rows.files["image"])
-    cells = zip(rows.subjects, images, map(model.label, scores), scores.tolist(), strict=True)
+    paths = (source.path for source in sources)
+    cells = zip(rows.subjects, paths, map(model.label, scores), scores.tolist(), strict=True)
     return Predictions([dict(zip(PREDICTION_COLUMNS, row, strict=True)) for row in cells], notices)
 
 
@@ -81,7 +78,11 @@ def _score(
     # An image in smaller units is close to the mean by that measure, if the maps are noisy.
     faint = _UNUSUAL_SCALE * np.abs(column).mean() < np.abs(expected).mean()
     score = float(model.classifier.score(column, covariates[None])[0])
-    return score, [bool(missing.any()), bool(length > _UNUSUAL_LENGTH or faint)]
+    # Zero is an ordinary value in lesion and tissue maps, where the training set was often near it.
+    per_deviation = (features.scales * np.sqrt(np.count_nonzero(features.scales)))[features.pools]
+    unexpected = (np.abs(expected) * per_deviation > 2) | np.any(values < 0)
+    cropped = np.mean((values == 0) & unexpected) > _MOST_MISSING
+    return score, [bool(missing.any()), bool(length > _UNUSUAL_LENGTH or faint), bool(cropped)]
 
 
 def _covariates(model: Model, table: Table) -> np.ndarray:
