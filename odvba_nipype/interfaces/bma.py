@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nipype.interfaces.base import File, TraitedSpec, traits
+from nipype.interfaces.base import File, TraitedSpec
 
 from odvba_nipype.core.bma.options import SearchOptions
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
+from odvba_nipype.interfaces.parameters import trait
 from odvba_nipype.interfaces.regions import AtlasInputSpec
 from odvba_nipype.interfaces.results import Publisher, PublisherInputSpec, PublisherOutputSpec
 from odvba_nipype.io import store
@@ -17,6 +18,7 @@ from odvba_nipype.io.atlases.atlas import load_anatomy
 from odvba_nipype.io.bma import network as bma_network
 from odvba_nipype.io.bma import results as bma_results
 from odvba_nipype.io.results.folder import Results
+from odvba_nipype.options import SEARCH
 
 # The files of the results folder that are also outputs.
 PUBLISHED = (
@@ -36,15 +38,15 @@ class _SearchInputSpec(StageInputSpec):
     states_file = _from("DiscreteMaps")
     mask_file = _from("DiscreteMaps")
     design_file = _from("DiscreteMaps")
-    preset = traits.Enum("tuned", "paper", desc="whether each step is tested (default: tuned)")
-    equivalence = traits.Enum("threshold", "cluster", desc="how clusters form (default: threshold)")
-    equivalence_threshold = traits.Float(desc="P_BT of thresholding (default: 0.8)")
-    n_classes = traits.Int(desc="r_L, the latent classes of clustering (default: 7)")
-    max_sweeps = traits.Int(desc="most Gibbs sweeps per representative (default: 100)")
-    max_representatives = traits.Int(desc="stop after this many (default: no limit)")
-    n_permutations = traits.Int(desc="relabellings per step of tuned (default: 2000)")
-    alpha = traits.Float(desc="largest family-wise p that tuned accepts (default: 0.05)")
-    seed = traits.Int(desc="seed of the relabellings and the sampler (default: 0)")
+    preset = trait(SEARCH["preset"])
+    equivalence = trait("equivalence")
+    equivalence_threshold = trait("equivalence_threshold")
+    n_classes = trait("n_classes")
+    max_sweeps = trait("max_sweeps")
+    max_representatives = trait("max_representatives")
+    n_permutations = trait("n_permutations")
+    alpha = trait("alpha")
+    seed = trait("seed")
 
 
 class _SearchOutputSpec(TraitedSpec):
@@ -173,6 +175,11 @@ class WriteBMAResults(Publisher):
         for key, name in bma_results.FILES.items():
             results.index[key] = results.add_file(name, sources[key])
         results.warn(bma_results.search_notices(network))
+        names = (field.name for field in fields(SearchOptions))
+        options = SearchOptions(**{name: network["parameters"][name] for name in names})
+        results.warn(options.idle_notices())
+        if options.preset == "paper" and store.load_design(inputs.design_file).blocks is not None:
+            results.warn(["--blocks had no effect: it applies only with --preset tuned."])
         bma_results.summarize(results)
 
     def _published(self, results: Results) -> dict[str, Any]:

@@ -13,8 +13,9 @@ import numpy as np
 from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.store import PathLike, load_json, save_json, save_map
+from odvba_nipype.options import COHORT, DEFAULTS, OPTIONS
 from odvba_nipype.simulate.anatomy import Anatomy
-from odvba_nipype.simulate.effects import SHAPES, place_effect
+from odvba_nipype.simulate.effects import place_effect
 
 TABLE, MASK, TRUTH, RECORD = "participants.tsv", "mask.nii.gz", "truth.nii.gz", "simulation.json"
 
@@ -22,7 +23,6 @@ TABLE, MASK, TRUTH, RECORD = "participants.tsv", "mask.nii.gz", "truth.nii.gz", 
 _MIXED = ("u", "blob", "ribbon")
 _SCALE = 1.5
 _SEVERITY_SPREAD = 0.3
-_SUBJECT_LIMITS = (6, 100_000)
 
 
 @dataclass(frozen=True)
@@ -37,22 +37,17 @@ class Cohort:
         One of ``effects.SHAPES``, or ``mixed`` for a U, a blob and a ribbon.
     """
 
-    n_subjects: int = 60
-    voxel_size: float = 2.0
-    effect: float = 0.3
-    shape: str = "mixed"
-    seed: int = 0
+    n_subjects: int = COHORT["n_subjects"].default
+    voxel_size: float = COHORT["voxel_size"].default
+    effect: float = COHORT["effect"].default
+    shape: str = COHORT["shape"].default
+    seed: int = DEFAULTS["seed"]
 
     def __post_init__(self) -> None:
-        low, high = _SUBJECT_LIMITS
-        if not low <= self.n_subjects <= high:
-            raise InputError(f"--n-subjects must be from {low} to {high}, not {self.n_subjects}.")
         if not 0 <= self.effect <= 1:
             raise InputError(f"--effect is a fraction from 0 to 1 (0.3 is 30%), not {self.effect}.")
-        if self.shape not in ("mixed", *SHAPES):
-            raise InputError(f"--shape must be mixed, {', '.join(SHAPES)}; not {self.shape!r}.")
-        if self.seed < 0:
-            raise InputError(f"--seed must be 0 or more, not {self.seed}.")
+        for option in (*COHORT, OPTIONS["seed"]):
+            option.but(name=option.flag).check(getattr(self, option.name))
 
     @property
     def subjects(self) -> list[str]:

@@ -6,7 +6,9 @@ The local constant Gaussian model of Polzehl and Spokoiny (2006), without the me
 import numpy as np
 from scipy import optimize
 
+from odvba_nipype.core.domain.checks import check_volume
 from odvba_nipype.core.kernels.jit import kernel
+from odvba_nipype.errors import InputError
 
 # The scale of the penalty in two and three dimensions: the values in the authors' package, aws.
 _LAMBDA = {1: 14.58, 2: 9.72, 3: 8.82}
@@ -35,6 +37,11 @@ class PropagationSeparation:
     def __init__(
         self, mask: np.ndarray, voxel_size: np.ndarray, hmax: float = 5.0, ladjust: float = 1.0
     ) -> None:
+        if np.ndim(mask) != 3 or mask.dtype != bool or np.shape(voxel_size) != (3,):
+            raise InputError("Give a boolean mask with three axes, and a voxel's three edges.")
+        for name, values in (("voxel_size", voxel_size), ("hmax", [hmax]), ("ladjust", [ladjust])):
+            if not all(0 < value < np.inf for value in values):
+                raise InputError(f"{name} must be finite and above 0.")
         spanned = np.array(mask.shape) > 1
         dimensions = max(1, int(spanned.sum()))
         edges = voxel_size / voxel_size[spanned if spanned.any() else ~spanned].min()
@@ -57,6 +64,7 @@ class PropagationSeparation:
 
     def __call__(self, volume: np.ndarray) -> np.ndarray:
         """The smoothed volume. One with no measurable noise comes back as it is."""
+        check_volume(volume, self._mask)
         sigma = noise_deviation(volume, self._mask)
         if sigma == 0:
             return volume

@@ -4,6 +4,9 @@ import numpy as np
 import pywt
 from scipy import ndimage, optimize
 
+from odvba_nipype.core.domain.checks import check_volume
+from odvba_nipype.errors import InputError
+
 _LEVELS = 3
 _BINS_PER_SIGMA = 8
 _N_BINS = 96
@@ -31,6 +34,9 @@ def denoise(
     numpy.ndarray
         The denoised volume. One with no measurable noise comes back as it is.
     """
+    check_volume(volume, mask)
+    if window < 3 or window % 2 != 1 or not 0 <= factor < np.inf:
+        raise InputError("The window must be odd and at least 3, and the factor 0 or more.")
     image = np.squeeze(volume)
     if not image.ndim:
         return volume

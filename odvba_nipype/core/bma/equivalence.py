@@ -6,8 +6,10 @@ subject, and return which candidates are equivalent.
 
 import numpy as np
 
+from odvba_nipype.core.bma.checks import check_bits, check_codes
 from odvba_nipype.core.bma.latent import LatentClassModel
 from odvba_nipype.core.bma.patterns import count_bits, pack_states
+from odvba_nipype.errors import InputError
 
 # Cohen's kappa below which a class is taken to have nothing to do with the representative.
 MIN_AGREEMENT = 0.2
@@ -21,6 +23,7 @@ def equivalent_by_threshold(
     For every state s, P(voxel = s | representative = s) and P(representative = s | voxel = s)
     must both reach ``threshold``.
     """
+    _check(bits, representative)
     own = pack_states(representative[None], bits.shape[1])
     larger = np.maximum(count_bits(bits), count_bits(own))
     return (count_bits(bits & own) >= threshold * larger - 1e-9).all(axis=1)
@@ -40,11 +43,19 @@ def equivalent_by_clustering(
     A representative with few look-alikes gets no class of its own, and falls into the background.
     Then only its exact copies are returned, lest the whole background be called a cluster.
     """
+    _check(bits, representative)
     copies = (bits == pack_states(representative[None], bits.shape[1])).all(axis=(1, 2))
+    if not copies.any():
+        raise InputError("The representative's own pattern must be among the candidates.")
     model = LatentClassModel(bits, sizes, len(representative))
     counts = model.fit(representative, n_classes, max_sweeps, rng)
     members, own_counts = model.class_of(int(copies.argmax()), counts, rng)
     return members if _agreement(own_counts, representative) >= MIN_AGREEMENT else copies
+
+
+def _check(bits: np.ndarray, representative: np.ndarray) -> None:
+    check_bits(bits, np.size(representative))
+    check_codes("The representative", representative, (None,), bits.shape[1])
 
 
 def _agreement(counts: np.ndarray, representative: np.ndarray) -> float:

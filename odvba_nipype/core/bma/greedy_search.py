@@ -14,7 +14,9 @@ from odvba_nipype.core.bma.options import SearchOptions
 from odvba_nipype.core.bma.patterns import Patterns, count_bits
 from odvba_nipype.core.bma.score import TOLERANCE, k2_score, score_gains
 from odvba_nipype.core.bma.states import check_groups
+from odvba_nipype.core.design.checks import check_shape
 from odvba_nipype.core.design.model import Design
+from odvba_nipype.errors import InputError
 
 
 class Step(NamedTuple):
@@ -75,6 +77,9 @@ def search_network(
         is taken; without coordinates, the first.
     """
     check_groups(design)
+    check_shape(states, design)
+    if coordinates is not None and np.shape(coordinates)[:-1] != (len(states),):
+        raise InputError(f"The coordinates must have a row for each of {len(states)} voxels.")
     search = _Search(states, design, options or SearchOptions(), coordinates, n_threads)
     chosen: list[Step] = []
     marginal_gains = (gains := search.gains())[search.patterns.of_voxel]

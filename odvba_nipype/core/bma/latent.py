@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odvba_nipype.core.bma.checks import check_bits, check_codes
 from odvba_nipype.core.bma.score import k2_score
 from odvba_nipype.core.kernels.jit import kernel
+from odvba_nipype.errors import InputError
 
 # Sweeps without a higher likelihood after which the chain is taken to have converged.
 _PATIENCE = 10
@@ -43,6 +45,8 @@ class LatentClassModel:
     """The patterns ``bits`` over ``n_subjects``, each standing for ``sizes`` voxels."""
 
     def __init__(self, bits: np.ndarray, sizes: np.ndarray, n_subjects: int) -> None:
+        check_bits(bits, n_subjects)
+        check_codes("The sizes", sizes, (len(bits),), 2**62)
         self.n_subjects, self.n_states, self.sizes = n_subjects, bits.shape[1], sizes
         # State 0 is whoever is in no other state.
         in_use = bits.view(np.uint8)[:, 1:, : -(-n_subjects // 8)]
@@ -56,6 +60,9 @@ class LatentClassModel:
         One class starts at the states ``start``, so that a small set of voxels like them is not
         lost in a large class; the others start from a random assignment.
         """
+        check_codes("The start", start, (self.n_subjects,), self.n_states)
+        if n_classes < 1:
+            raise InputError(f"n_classes must be at least 1, not {n_classes}.")
         even = np.ones((n_classes, self.n_subjects, self.n_states)) / self.n_states
         weights = np.full(n_classes, 1 / n_classes)
         profiles = _dirichlet(self._assign(weights, even, rng).counts, rng)
@@ -115,6 +122,8 @@ class LatentClassModel:
         return self._assign(_means(_sizes(counts)), _means(counts), rng)
 
     def _assign(self, weights: np.ndarray, profiles: np.ndarray, rng: np.random.Generator) -> Sweep:
+        if profiles.shape[1:] != (self.n_subjects, self.n_states):
+            raise InputError("The counts must be classes x subjects x states of this model.")
         n_classes, n_bits = len(weights), 8 * -(-self.n_subjects // 8)
         logs = np.log(profiles)
         odds = np.zeros((n_classes, self.n_states - 1, n_bits))

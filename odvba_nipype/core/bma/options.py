@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Literal
 
 from odvba_nipype.errors import InputError
+from odvba_nipype.options import DEFAULTS, SEARCH, STATES
 
 MAX_STATES = 16
 PAPER_FWHM = 9.0
@@ -41,13 +42,13 @@ class StateOptions:
         difference and 1 for a ratio; single maps are by default taken to be discrete already.
     """
 
-    change: Literal["difference", "ratio"] = "difference"
+    change: Literal["difference", "ratio"] = DEFAULTS["change"]
     fwhm: float | None = None
     thresholds: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        _require(self.change in ("difference", "ratio"), "change must be difference or ratio.")
-        _require(0 <= (self.fwhm or 0) < math.inf, "fwhm must be 0 or more millimetres.")
+        STATES["change"].check(self.change)
+        STATES["fwhm"].check(self.fwhm)
         if self.thresholds is not None:
             check_cuts(self.thresholds, "--thresholds")
 
@@ -85,32 +86,33 @@ class SearchOptions:
         Stop after this many. By default only the preset's rule stops the search.
     """
 
-    preset: Literal["tuned", "paper"] = "tuned"
-    equivalence: Literal["threshold", "cluster"] = "threshold"
-    equivalence_threshold: float = 0.8
-    n_classes: int = 7
-    max_sweeps: int = 100
-    max_representatives: int | None = None
-    n_permutations: int = 2000
-    alpha: float = 0.05
-    seed: int = 0
+    preset: Literal["tuned", "paper"] = SEARCH["preset"].default
+    equivalence: Literal["threshold", "cluster"] = DEFAULTS["equivalence"]
+    equivalence_threshold: float = DEFAULTS["equivalence_threshold"]
+    n_classes: int = DEFAULTS["n_classes"]
+    max_sweeps: int = DEFAULTS["max_sweeps"]
+    max_representatives: int | None = DEFAULTS["max_representatives"]
+    n_permutations: int = DEFAULTS["n_permutations"]
+    alpha: float = DEFAULTS["alpha"]
+    seed: int = DEFAULTS["seed"]
 
     def __post_init__(self) -> None:
-        _require(self.preset in ("tuned", "paper"), "preset must be tuned or paper.")
-        _require(
-            self.equivalence in ("threshold", "cluster"),
-            "equivalence must be threshold or cluster.",
-        )
-        _require(
-            0 < self.equivalence_threshold <= 1,
-            "The equivalence threshold must be above 0 and at most 1.",
-        )
-        _require(2 <= self.n_classes <= 32, "The number of latent classes must be 2 to 32.")
-        _require(self.max_sweeps >= 1, "The number of sweeps must be at least 1.")
-        _require(
-            self.max_representatives is None or self.max_representatives >= 1,
-            "The limit on representatives must be at least 1.",
-        )
-        _require(self.n_permutations >= 1, "The number of permutations must be at least 1.")
-        _require(0 < self.alpha < 1, "alpha must lie between 0 and 1.")
-        _require(self.seed >= 0, "The seed must be 0 or more.")
+        for option in SEARCH:
+            option.check(getattr(self, option.name))
+
+    def idle_notices(self) -> list[str]:
+        """Name the settings that differ from their defaults, yet change nothing."""
+        tested, sampled = self.preset == "tuned", self.equivalence == "cluster"
+        needs = {
+            "equivalence_threshold": (not sampled, "--equivalence threshold"),
+            "n_classes": (sampled, "--equivalence cluster"),
+            "max_sweeps": (sampled, "--equivalence cluster"),
+            "n_permutations": (tested, "--preset tuned"),
+            "alpha": (tested, "--preset tuned"),
+            "seed": (tested or sampled, "--preset tuned or --equivalence cluster"),
+        }
+        return [
+            f"{SEARCH[name].flag} had no effect: it applies only with {needed}."
+            for name, (used, needed) in needs.items()
+            if not used and getattr(self, name) != DEFAULTS[name]
+        ]

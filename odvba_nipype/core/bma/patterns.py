@@ -7,6 +7,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from odvba_nipype.core.bma.checks import check_codes
+
 
 @intrinsic
 def popcount(_context: Any, _word: Any) -> Any:
@@ -57,6 +59,7 @@ class Patterns:
     @classmethod
     def of(cls, states: np.ndarray) -> "Patterns":
         """Find the patterns of a voxels x subjects matrix of states 0, 1, ..."""
+        check_codes("The states", states, (None, None), 256)
         bits = pack_states(states, max(2, int(states.max()) + 1))
         rows = bits.reshape(len(bits), -1)
         _, first, of_voxel, sizes = np.unique(

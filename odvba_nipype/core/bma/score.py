@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import gammaln
 
+from odvba_nipype.core.bma.checks import check_bits, check_codes
 from odvba_nipype.core.bma.patterns import pack_states, popcount
 from odvba_nipype.core.kernels.jit import kernel
 from odvba_nipype.core.kernels.threads import map_in_threads
@@ -10,6 +11,7 @@ from odvba_nipype.core.kernels.threads import map_in_threads
 # Scores that differ by less than this are equal: the order of a sum must not break a tie.
 TOLERANCE = 1e-8
 
+_MOST_CODES = 2**16
 _PATTERNS_PER_CALL = 16_384
 _LABELLINGS_PER_CALL = 256
 
@@ -40,6 +42,7 @@ def score_gains(bits: np.ndarray, labels: np.ndarray, strata: np.ndarray) -> np.
     strata
         Each subject's joint state of the variable's present parents, from 0.
     """
+    _check(bits, np.asarray(labels)[None], strata)
     gains = np.empty(len(bits))
     _largest_gains(bits, *_tables(labels[None], strata), gains)
     return gains
@@ -49,6 +52,7 @@ def maximum_gains(
     bits: np.ndarray, labellings: np.ndarray, strata: np.ndarray, n_threads: int = 1
 ) -> np.ndarray:
     """The largest of :func:`score_gains` over the patterns, for each row of ``labellings``."""
+    _check(bits, labellings, strata)
 
     def batch_maxima(start: int) -> np.ndarray:
         tables = _tables(labellings[start : start + _LABELLINGS_PER_CALL], strata)
@@ -62,6 +66,12 @@ def maximum_gains(
 
     starts = range(0, len(labellings), _LABELLINGS_PER_CALL)
     return np.concatenate([batch_maxima(start) for start in starts])
+
+
+def _check(bits: np.ndarray, labellings: np.ndarray, strata: np.ndarray) -> None:
+    check_codes("The strata", strata, (None,), _MOST_CODES)
+    check_codes("The labels", labellings, (None, len(strata)), _MOST_CODES)
+    check_bits(bits, len(strata))
 
 
 def _tables(

@@ -1,7 +1,6 @@
 """From images to discrete states, and from a numeric variable to groups."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -27,6 +26,8 @@ def discretize(
     >>> discretize([first, second], np.ones(3), StateOptions(fwhm=0)).ravel().tolist()
     [1.0, 0.0, 0.0]
     """
+    if len(volumes) not in (1, 2) or np.shape(volumes[0]) != np.shape(volumes[-1]):
+        raise InputError("Give one volume, or two time points of one shape.")
     options = options.resolved(paired=len(volumes) == 2)
     if options.thresholds is None:
         return np.asarray(volumes[0].round(_DECIMALS), np.float32)
@@ -64,7 +65,7 @@ def split_variable(design: Design, cuts: Sequence[float]) -> Design:
     """The design with its numeric variable split into groups at ``cuts``."""
     check_cuts(cuts, "--cut")
     values = design.values
-    if design.kind == "groups":  # a column of just two numbers is read as groups
+    if design.grouped:  # a column of just two numbers is read as groups
         try:
             numbers = np.array([float(level.replace(",", ".")) for level in design.levels])
         except ValueError:
@@ -74,12 +75,12 @@ def split_variable(design: Design, cuts: Sequence[float]) -> Design:
             ) from None
         values = numbers[values.astype(int)]
     groups = np.searchsorted(cuts, values).astype(float)
-    return replace(design, kind="groups", values=groups, levels=tuple(interval_names(cuts)))
+    return design.as_groups(groups, tuple(interval_names(cuts)))
 
 
 def check_groups(design: Design) -> None:
     """Refuse a design that the network has no place for."""
-    if design.kind != "groups":
+    if not design.grouped:
         raise InputError(
             f"Bayesian morphometry needs groups, and '{design.variable}' is not categorical. "
             "Split it with --cut, as in --cut 5 for values above 5 against the rest, or give "

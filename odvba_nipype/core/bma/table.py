@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odvba_nipype.core.bma.checks import check_codes
+
 
 class ProbabilityTable(NamedTuple):
     """One row for each joint state of the representatives that some subject has.
@@ -36,6 +38,7 @@ def probability_table(parents: np.ndarray, labels: np.ndarray) -> ProbabilityTab
     >>> probability_table(np.array([[0, 0, 1, 1]]), np.array([0, 1, 1, 1])).counts.tolist()
     [[1, 1], [0, 2]]
     """
+    check_codes("The labels", labels, (np.shape(parents)[-1],), 2**16)
     states, rows = np.unique(parents.T, axis=0, return_inverse=True)
     counts = np.zeros((len(states), int(labels.max()) + 1), int)
     np.add.at(counts, (rows.ravel(), labels.astype(int)), 1)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odvba_nipype.core.domain.distances import check_length
 from odvba_nipype.core.domain.lattice import Lattice, ball_offsets
 from odvba_nipype.core.kernels.jit import kernel
 
@@ -39,7 +40,7 @@ class Balls(NamedTuple):
 
 def make_balls(grid: Lattice, radius_mm: float, rng: np.random.Generator) -> Balls:
     """Lay out the balls of one radius."""
-    steps = ball_offsets(grid, radius_mm)
+    steps = ball_offsets(grid, check_length("radius_mm", radius_mm))
     reach = np.abs(steps).max(axis=0)
     box = np.pad(grid.mask, [(r, r) for r in reach])
     position = np.flatnonzero(box)

@@ -23,6 +23,14 @@ def check_map(name: str, values: np.ndarray, n_elements: int) -> None:
         )
 
 
+def check_volume(volume: np.ndarray, mask: np.ndarray) -> None:
+    """Refuse a volume that is not finite, or not of the shape of its boolean mask."""
+    if np.shape(volume) != mask.shape or mask.dtype != bool:
+        raise InputError(f"A volume of {np.shape(volume)} needs a boolean mask of that shape.")
+    if not np.isfinite(volume).all():
+        raise InputError("The volume holds NaN or infinity; set those voxels to 0.")
+
+
 def check_output(out: np.ndarray | None, shape: tuple[int, int]) -> np.ndarray:
     """The array that takes a result: ``out`` if it fits, or a new one."""
     if out is None:

@@ -14,10 +14,13 @@ from scipy import sparse
 
 from odvba_nipype.core.domain.balls import Balls, draw
 from odvba_nipype.core.kernels.jit import kernel
+from odvba_nipype.errors import InputError
 
 
 def greedy_centers(balls: Balls, k: int, overlap: float) -> np.ndarray:
     """The centres of the chosen neighbourhoods, in the order of their choice."""
+    if k < 1:
+        raise InputError(f"k must be at least 1, not {k}.")
     offsets = np.sort(balls.shuffles[0])
     rank_of = np.ascontiguousarray(np.argsort(balls.shuffles, axis=1).T, dtype=np.int32)
     n_rows, row_length = balls.shape[0] * balls.shape[1], balls.shape[2]

@@ -50,7 +50,7 @@ def test_a_column_of_two_numbers_is_cut_by_value_and_not_by_code():
         (lambda: StateOptions("ratio").resolved(paired=False), "second time point"),
         (lambda: SearchOptions(equivalence_threshold=1.5), "at most 1"),
         (lambda: SearchOptions(n_classes=1), "classes"),
-        (lambda: SearchOptions(preset="best"), "tuned or paper"),
+        (lambda: SearchOptions(preset="best"), "tuned, paper"),
         (lambda: split_variable(Design.of(np.arange(4) < 2), [1]), "holds the groups"),
     ],
 )
