@@ -17,7 +17,7 @@ from odvba_nipype.errors import InputError
 from odvba_nipype.io.atlases.labels import find_lookup_table, read_lookup_table
 from odvba_nipype.io.atlases.names import readable
 from odvba_nipype.io.atlases.surface import read_parcellation, surface_labels
-from odvba_nipype.io.images.headers import open_image
+from odvba_nipype.io.images.headers import open_image, quiet_nibabel
 from odvba_nipype.io.images.voxels import check_complete
 from odvba_nipype.io.surfaces.files import reading
 from odvba_nipype.io.surfaces.regions import is_surface_regions, with_sibling
@@ -73,7 +73,7 @@ def _read_labels(path: Path) -> tuple[np.ndarray, np.ndarray]:
             raise InputError("it has several volumes, where one volume of labels is needed")
         check_complete(file)
         # Not as float32, which cannot tell large labels apart.
-        with reading(path, "an image"):
+        with reading(path, "an image"), quiet_nibabel():
             image: Any = nib.load(path, mmap=False)
             volume = np.asanyarray(image.dataobj).reshape(file.space.shape)
     except InputError as error:

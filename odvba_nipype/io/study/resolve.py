@@ -21,9 +21,9 @@ from odvba_nipype.io.study.enhancement import enhancement_settings, skeleton_not
 from odvba_nipype.io.study.request import StudyRequest
 from odvba_nipype.io.study.sources import open_sources, refuse_surfaces
 from odvba_nipype.io.surfaces import regions
-from odvba_nipype.io.surfaces.meshes import FSAVERAGE5, cortex_label, read_meshes
+from odvba_nipype.io.surfaces.meshes import cortex_label, mesh_names, read_meshes
 from odvba_nipype.io.surfaces.space import SurfaceSpace
-from odvba_nipype.io.surfaces.study import find_space, with_both_hemispheres
+from odvba_nipype.io.surfaces.study import STANDARD_MESHES, count_words, find_space, with_both_hemispheres
 from odvba_nipype.options import DEFAULTS, OPTIONS
 
 __all__ = ["Study", "StudyRequest", "fingerprint", "open_sources", "resolve_study"]
@@ -128,10 +128,10 @@ def fingerprint(request: StudyRequest) -> str:
         request = cohort.request
         images, others = cohort.images + cohort.subtracted, []
         if request.mesh:
-            surfaces = read_meshes(request.mesh)
+            meshes = mesh_names(request.mesh)
             images = _hemispheres(images, request, [])
-            others += [own.path for own in surfaces if own.path != FSAVERAGE5]
-            others += [str(label) for label in map(cortex_label, surfaces) if label]
+            others += meshes
+            others += [str(label) for label in map(cortex_label, meshes) if label]
             others += regions.with_sibling(request.mask) if request.mask else []
     except InputError as error:
         return str(error)  # the run raises it, where Nipype can report it
@@ -147,6 +147,11 @@ def _in_volumes(request: StudyRequest, cohort: Cohort, local: bool) -> Study:
     images, n_subjects = cohort.images + cohort.subtracted, len(cohort.images)
     refuse_surfaces(images, _NO_MESH)
     space, volumes = open_sources(images, request.analyze_orientation)
+    if space.shape[1:] == (1, 1) and space.size in STANDARD_MESHES:
+        raise InputError(
+            f"{images[0].path} is a column of {count_words(space.size)}, not a volume. Convert "
+            "the maps to MGH or GIFTI, and give their geometry with --mesh."
+        )
     files = list(dict.fromkeys(file for file, _ in volumes))
     least = 0 if request.mask else int(_LEAST_MASK_SHARE * space.size)
     _check_size(n_subjects, least, space, local)
@@ -179,7 +184,7 @@ def _on_surfaces(request: StudyRequest, cohort: Cohort) -> Study:
 
 
 def _hemispheres(images: list[Source], request: StudyRequest, notices: list[str]) -> list[Source]:
-    two_meshes = not isinstance(request.mesh, str) and len(request.mesh) > 1
+    two_meshes = len(mesh_names(request.mesh)) > 1
     return with_both_hemispheres(images, notices) if two_meshes else images
 
 

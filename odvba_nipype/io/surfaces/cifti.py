@@ -9,7 +9,8 @@ import xxhash
 
 from odvba_nipype.errors import InputError
 from odvba_nipype.io import limits
-from odvba_nipype.io.surfaces.files import check_vertices, reading
+from odvba_nipype.io.images.headers import quiet_nibabel
+from odvba_nipype.io.surfaces.files import check_vertices, cifti_header, reading
 
 #: A file's brain models, in plain lists: see :func:`read_layout`.
 Layout = dict[str, Any]
@@ -21,8 +22,7 @@ _MODELS = re.compile(rb"<(?:Volume|BrainModel)\b.*</BrainModel>", re.DOTALL)
 def layout_digest(path: str) -> bytes:
     """Files that have the same digest have the same layout, which saves parsing each one."""
     with reading(path), open(path, "rb") as file:
-        header = nib.Nifti2Header(file.read(540), check=False)
-        found = _MODELS.search(file.read(int(header["vox_offset"]) - 540))
+        found = _MODELS.search(file.read(int(cifti_header(path)["vox_offset"])))
     return xxhash.xxh3_128_digest(found[0] if found else path.encode())
 
 
@@ -32,7 +32,7 @@ def read_layout(path: str) -> Layout:
     Each model has its ``structure`` and ``indices``: vertices on the ``side`` of a mesh of
     ``n_vertices``, or else the numbers of voxels in C order.
     """
-    with reading(path, "a dense CIFTI file"):
+    with reading(path, "a dense CIFTI file"), quiet_nibabel():
         image: Any = nib.load(path)
         maps, axis = image.header.get_axis(0), image.header.get_axis(1)
         dense = [isinstance(own, nib.cifti2.BrainModelAxis) for own in (maps, axis)]

@@ -15,12 +15,14 @@ import numpy as np
 
 from odvba_nipype.errors import InputError
 from odvba_nipype.io import limits
-from odvba_nipype.io.images.headers import ImageFile, open_image, quiet_nibabel
+from odvba_nipype.io.images.headers import ImageFile, open_image
 from odvba_nipype.io.images.voxels import read_volumes
 from odvba_nipype.io.surfaces.names import hemisphere_of
 
 _CURV_MAGIC, TRIANGLE_MAGIC = b"\xff\xff\xff", b"\xff\xff\xfe"
+_NIFTI2_BYTES = 540
 _CIFTI_INTENTS = range(3000, 3100)
+_RESHAPED_FSAVERAGE = (27307, 1, 6)  # as FreeSurfer folds it for formats with short axes
 _SIDES = {"CortexLeft": "L", "CortexRight": "R"}
 _NOT_MAPS = ("POINTSET", "TRIANGLE", "NODE_INDEX")
 
@@ -62,7 +64,10 @@ def surface_format(path: str | Path) -> str | None:
     try:
         if name.endswith((".mgh", ".mgz")):
             shape = open_image(path).space.shape
-            return "mgh" if shape[0] > 1 and shape[1:] == (1, 1) else None
+            column = shape[0] > 1 and shape[1:] == (1, 1)
+            return "mgh" if column or shape == _RESHAPED_FSAVERAGE else None
+        if name.endswith((".img", ".hdr", ".gz")):  # raw voxels can begin with any bytes
+            return None
         with open(path, "rb") as file:
             head = file.read(508)
     except (OSError, InputError):
@@ -86,8 +91,7 @@ def reading(path: str | Path, what: str = "a surface map") -> Iterator[None]:
     if not Path(path).is_file():
         raise InputError(f"{path} does not exist. Check the path.")
     try:
-        with quiet_nibabel():
-            yield
+        yield
     except InputError:
         raise
     except PermissionError:
@@ -124,7 +128,7 @@ def read_maps(file: SurfaceFile, indices: Sequence[int]) -> Iterator[np.ndarray]
         if file.format == "curv":
             maps: Any = [nib.freesurfer.read_morph_data(file.path)]
         elif file.format == "cifti":
-            maps = np.asanyarray(nib.load(file.path).dataobj)
+            maps = _cifti_maps(file)
         else:
             arrays = (array.data for array in nib.load(file.path).darrays)
             maps = [row for array in arrays for row in array.reshape(file.n_values, -1).T]
@@ -202,10 +206,19 @@ def _open_curv(path: str) -> SurfaceFile:
     return SurfaceFile(path, "curv", count, 1)
 
 
-def _open_cifti(path: str) -> SurfaceFile:
+def cifti_header(path: str) -> Any:
     """Only the NIfTI header: parsing the XML of every subject would take most of the reading."""
     with open(path, "rb") as file:
-        header = nib.Nifti2Header(file.read(540), check=False)
+        return nib.Nifti2Header(file.read(_NIFTI2_BYTES), check=False)
+
+
+def _cifti_maps(file: SurfaceFile) -> np.ndarray:
+    values = np.asanyarray(nib.arrayproxy.ArrayProxy(file.path, cifti_header(file.path)))
+    return values.reshape(file.n_maps, file.n_values)
+
+
+def _open_cifti(path: str) -> SurfaceFile:
+    header = cifti_header(path)
     shape = header.get_data_shape()[4:]
     if len(shape) != 2:
         raise InputError(f"{path} is not a dense CIFTI file of maps. Give a .dscalar.nii file.")

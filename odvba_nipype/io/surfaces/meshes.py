@@ -50,9 +50,14 @@ class Surface:
         return f"{self.path} ({len(self.vertices):,} vertices)"
 
 
+def mesh_names(mesh: str | Path | Sequence[str | Path]) -> list[str]:
+    """The value of ``--mesh`` as a list."""
+    return [str(mesh)] if isinstance(mesh, str | Path) else [str(name) for name in mesh]
+
+
 def read_meshes(mesh: str | Sequence[str]) -> list[Surface]:
     """The surfaces that ``--mesh`` names. Of two, the first is the left one."""
-    names = [mesh] if isinstance(mesh, str) else [str(name) for name in mesh]
+    names = mesh_names(mesh)
     if names == [FSAVERAGE5]:
         return [_fsaverage5("left"), _fsaverage5("right")]
     if len(names) > 2 or FSAVERAGE5 in names:
@@ -118,9 +123,9 @@ def shape_notices(surfaces: Sequence[Surface]) -> list[str]:
     ]
 
 
-def cortex_label(surface: Surface) -> Path | None:
+def cortex_label(mesh: str) -> Path | None:
     """FreeSurfer's list of the vertices outside the medial wall, for a mesh in its surf folder."""
-    path = Path(surface.path)
+    path = Path(mesh).absolute()
     label = path.parent.parent / "label" / f"{path.name[:2]}.cortex.label"
     return label if path.parent.name == "surf" and label.is_file() else None
 

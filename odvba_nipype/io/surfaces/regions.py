@@ -9,6 +9,7 @@ import nibabel as nib
 import numpy as np
 
 from odvba_nipype.errors import InputError
+from odvba_nipype.io.images.headers import quiet_nibabel
 from odvba_nipype.io.images.masks import graded_notices
 from odvba_nipype.io.surfaces import cifti
 from odvba_nipype.io.surfaces.files import (
@@ -91,13 +92,13 @@ def files_for(path: str | Path, space: SurfaceSpace) -> list[str]:
 def read_regions(path: str) -> Regions:
     """Read an annotation, a FreeSurfer label, or the one map of any surface file."""
     if path.endswith((".annot", ".label")):
-        with reading(path, "a FreeSurfer annotation or label"):
+        with reading(path, "a FreeSurfer annotation or label"), quiet_nibabel():
             return _annotation(path) if path.endswith(".annot") else _label(path)
     file = open_surface(path)
     if file.n_maps != 1:
         raise InputError(f"{path} has {file.n_maps} maps. A mask or an atlas has one.")
     values, names = np.nan_to_num(next(read_maps(file, [0])), posinf=0, neginf=0), {}
-    with reading(path):
+    with reading(path), quiet_nibabel():
         image: Any = nib.load(path) if file.format in ("gifti", "cifti") else None
         if file.format == "gifti":
             names = {own.key: getattr(own, "label", "") for own in image.labeltable.labels}
@@ -132,7 +133,7 @@ def cortex(space: SurfaceSpace, surfaces: Sequence[Surface]) -> np.ndarray:
     inside = np.zeros(space.size, bool)
     inside[space.columns] = True
     for surface in surfaces:
-        if surface.side in space.spans and (label := cortex_label(surface)):
+        if surface.side in space.spans and (label := cortex_label(surface.path)):
             span = space.spans[surface.side]
             inside[span] &= read_regions(str(label)).on(space)[span] > 0
     return inside

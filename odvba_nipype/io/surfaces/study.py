@@ -17,7 +17,7 @@ from odvba_nipype.io.surfaces.meshes import FSAVERAGE5, Surface, checked_side, s
 from odvba_nipype.io.surfaces.names import SIDE_NAMES, hemisphere_of, other_hemisphere
 from odvba_nipype.io.surfaces.space import SurfaceSpace
 
-_STANDARD_MESHES = {
+STANDARD_MESHES = {
     642: "fsaverage3",
     2_562: "fsaverage4",
     10_242: "fsaverage5",
@@ -119,7 +119,7 @@ def open_on(
 
 def count_words(count: int) -> str:
     """A number of vertices, with the standard mesh that has as many."""
-    return f"{count:,} vertices" + (f" ({name})" if (name := _STANDARD_MESHES.get(count)) else "")
+    return f"{count:,} vertices" + (f" ({name})" if (name := STANDARD_MESHES.get(count)) else "")
 
 
 def _open(sources: Sequence[Source]) -> dict[tuple[str, ...], tuple[SurfaceFile, ...]]:

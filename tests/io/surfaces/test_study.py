@@ -19,7 +19,7 @@ from odvba_nipype.io.runs.study import TaskRequest, resolve_runs
 from odvba_nipype.io.study.request import StudyRequest
 from odvba_nipype.io.study.sources import read_on_domain
 from odvba_nipype.io.surfaces.export import export_map, import_map, surface_image
-from odvba_nipype.io.surfaces.files import open_surface, read_maps
+from odvba_nipype.io.surfaces.files import open_surface, read_maps, surface_format
 from odvba_nipype.io.surfaces.meshes import read_meshes, read_surface, shape_notices
 from tests.helpers_inputs import AFFINE, COLUMNS, Read, save, write_table
 
@@ -321,3 +321,8 @@ def test_a_real_study(real_data):
     read = Read(**inputs, mesh=folder / "thalamus.surf.gii", variances="equal")
     assert read.data.shape == (7768, 136)
     assert len(read.stored["notices"]) == 1  # the two who were left out
+
+
+def test_raw_voxels_that_begin_like_a_curv_file_are_a_volume():
+    save("a.img", np.full((4, 4, 4), -1, np.int16), kind=nib.Nifti1Pair)
+    assert surface_format("a.img") is None
