@@ -25,7 +25,7 @@ _OPENING, _CLOSING = b"odvba domain\n", b"\n"
 def domain_arrays(domain: Domain) -> dict[str, np.ndarray]:
     """Everything that defines a domain, as arrays that need no pickling."""
     mesh, grid = split_domain(domain)
-    arrays, settings = {}, dict[str, Any]()
+    arrays, settings = dict[str, np.ndarray](), dict[str, Any]()
     if grid is not None:
         arrays |= {"mask": grid.mask, "affine": grid.affine}
         settings["grid"] = {key: getattr(grid, key) for key in (*_GRID_KEYS, "codes")}

@@ -157,9 +157,10 @@ def load_constant(design_file: PathLike) -> np.ndarray:
 
 def subject_counts(design: Design, n_voxels: int) -> np.ndarray:
     """How many of a design's rows have a value at each voxel."""
-    lacking = [] if design.missing is None else design.missing[:, 0]
-    counts = len(design.subjects) - np.bincount(np.asarray(lacking, np.intp), minlength=n_voxels)
-    return counts.astype(np.int32)
+    counts = np.full(n_voxels, len(design.subjects), np.int32)
+    if design.missing is not None:
+        counts -= np.bincount(design.missing[:, 0], minlength=n_voxels)
+    return counts
 
 
 def _pack(numbers: np.ndarray) -> str:

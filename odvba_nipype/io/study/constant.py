@@ -37,9 +37,9 @@ def settle_constant(
         gap = (matrix[own] - slack).max(axis=1) - (matrix[own] + slack).min(axis=1)
         found.append(same := own[gap <= rounding[own]])
         if tests_mean:
-            n_zeroed += np.count_nonzero(np.abs(matrix[same, 0]) > slack[0] + rounding[same])
+            n_zeroed += int((np.abs(matrix[same, 0]) > slack[0] + rounding[same]).sum())
         matrix[same] = 0 if tests_mean else matrix[same].mean(axis=1, keepdims=True, dtype=float)
-    return np.concatenate(found), int(n_zeroed)
+    return np.concatenate(found), n_zeroed
 
 
 def _storage_error(study: Study) -> np.ndarray:

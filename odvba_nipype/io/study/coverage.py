@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,7 @@ class _Survey:
         if study.cortex is not None:
             # The medial wall is zero for everyone, and a thickness of zero is no measurement.
             self.candidates = (spool.n_present > 0) & study.cortex[: spool.size]
-            self.zero_is_gap = np.median(self.n_zero[self.candidates].tolist() or 0) < n / 10
+            self.zero_is_gap = bool(np.median(self.n_zero[self.candidates].tolist() or 0) < n / 10)
             rule = "all cover" if self.zero_is_gap else "reach"
             self.rule = f"vertices outside the medial wall that the maps {rule}"
             if given is not None:
@@ -161,7 +162,7 @@ class _Survey:
     def _zero_notices(self, kept: np.ndarray) -> list[str]:
         """Name those who are zero over much of the mask, far more than the others are."""
         usual, zeros = self.usual & kept, np.zeros(self.n, int)
-        for position in np.flatnonzero(self.short):
+        for position in np.flatnonzero(self.short).tolist():
             zeros[position] = np.count_nonzero(self.spool.gaps(position)[0] & usual)
         zeros[zeros <= _SHORT_SHARE * usual.sum() + 3 * np.percentile(self.zeros, 25)] = 0
         if not zeros.any():
@@ -173,7 +174,7 @@ class _Survey:
             "replace them with NaN."
         ]
 
-    def _names(self, counts: Sequence[int] | np.ndarray, most: int = 3) -> str:
+    def _names(self, counts: Sequence[Any] | np.ndarray, most: int = 3) -> str:
         """The subjects with the highest counts, which are by image or by row."""
         subjects = self.study.design.subjects
         worst = [i for i in np.argsort(-np.asarray(counts), kind="stable") if counts[i]]

@@ -80,8 +80,8 @@ def load_study(
         limits.check_limit(len(order), limits.MAX_MASK_VOXELS, "voxels", "Give a smaller mask.")
         magnitude, margin = spool.magnitude(), None
         if margin_mm is not None and not study.on_surface:
-            margin = study.domain(with_margin(mask, space, margin_mm))
-            wider = places[margin.mask]
+            around = with_margin(mask, space, margin_mm)
+            margin, wider = study.domain(around), places[around]
             grown = _write(spool, n_rows, n_threads, folder / "margin_data.npy", wider)
             _fill_missing(grown, coverage, wider)
             settle_constant(study, grown, magnitude[wider])

@@ -23,7 +23,12 @@ from odvba_nipype.io.study.sources import open_sources, refuse_surfaces
 from odvba_nipype.io.surfaces import regions
 from odvba_nipype.io.surfaces.meshes import cortex_label, mesh_names, read_meshes
 from odvba_nipype.io.surfaces.space import SurfaceSpace
-from odvba_nipype.io.surfaces.study import STANDARD_MESHES, count_words, find_space, with_both_hemispheres
+from odvba_nipype.io.surfaces.study import (
+    STANDARD_MESHES,
+    count_words,
+    find_space,
+    with_both_hemispheres,
+)
 from odvba_nipype.options import DEFAULTS, OPTIONS
 
 __all__ = ["Study", "StudyRequest", "fingerprint", "open_sources", "resolve_study"]

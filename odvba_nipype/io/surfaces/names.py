@@ -16,7 +16,7 @@ def _mark(name: str) -> re.Match[str] | None:
     freesurfer = [mark for mark in marks if len(mark[1]) == 2]
     # In sub-L or task-left the word is the value of another entity.
     free = [mark for mark in marks if not re.search(r"(^|_)[a-z]+-$", name[: mark.start()])]
-    return (bids or freesurfer or free or [None])[-1]
+    return next(reversed(bids or freesurfer or free), None)
 
 
 def hemisphere_of(path: str | Path) -> str | None:
