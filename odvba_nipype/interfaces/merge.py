@@ -9,14 +9,16 @@ from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, isdefine
 from odvba_nipype.core.design.relabel import Relabeller
 from odvba_nipype.core.inference.correction import conclude
 from odvba_nipype.core.inference.engine import calibrate
+from odvba_nipype.core.inference.families import correct_over_tests
 from odvba_nipype.core.inference.scoring import Scorer
 from odvba_nipype.core.inference.tally import Tally
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage
+from odvba_nipype.interfaces.parameters import trait
 from odvba_nipype.interfaces.permutation import MethodInputSpec
 from odvba_nipype.io.inference import Chunk, load_calibration, save_inference, source_digest
-from odvba_nipype.io.methods.registry import load_method
-from odvba_nipype.io.store import load_design, load_grid, load_json
+from odvba_nipype.io.methods.loading import load_method
+from odvba_nipype.io.store import load_constant, load_designs, load_grid, load_json
 
 
 class _MergePermutationsInputSpec(MethodInputSpec):
@@ -26,6 +28,7 @@ class _MergePermutationsInputSpec(MethodInputSpec):
     mask_file = File(exists=True, mandatory=True, desc="the mask, from LearningSets")
     calibration_file = File(exists=True, desc="from CalibrateNull; computed here if not given")
     n_permutations = traits.Int(desc="the number expected, so that a lost last chunk is noticed")
+    correct_contrasts = trait("correct_contrasts")
 
 
 class _MergePermutationsOutputSpec(TraitedSpec):
@@ -46,30 +49,40 @@ class MergePermutations(Stage):
 
     def _run_stage(self, folder: Path) -> dict[str, Any]:
         inputs = self.inputs
-        design, grid = load_design(inputs.design_file), load_grid(inputs.mask_file)
+        designs, grid = load_designs(inputs.design_file), load_grid(inputs.mask_file)
         source = source_digest(inputs.method_file, inputs.design_file)
         chunks = sorted(map(Chunk.open, inputs.chunk_files), key=lambda c: (c.start, c.stop))
         _check_origin(chunks, source)
         settings = chunks[0].settings
         asked = inputs.n_permutations if isdefined(inputs.n_permutations) else chunks[-1].stop
-        _check_coverage(chunks, Relabeller(design).n_distinct - 1 if settings.exhaustive else asked)
-        if isdefined(inputs.calibration_file):
-            method = load_method(inputs.method_file) if settings.tfce else None
-            calibration = load_calibration(inputs.calibration_file, source, settings.seed)
-        else:
-            method = load_method(inputs.method_file)
-            calibration = calibrate(method, design, settings.seed, self.num_threads)
-        scorer = Scorer(method, calibration, design, grid, settings)
-        inference = conclude(scorer, sum((chunk.tally() for chunk in chunks), Tally(0, 0)))
+        n_distinct = Relabeller(designs[0]).n_distinct
+        _check_coverage(chunks, n_distinct - 1 if settings.exhaustive else asked)
+        tests, heights = [], []
+        for test, design in enumerate(designs):
+            needed = settings.tfce or not isdefined(inputs.calibration_file)
+            method: Any = load_method(inputs.method_file, test, design) if needed else None
+            if isdefined(inputs.calibration_file):
+                calibration = load_calibration(inputs.calibration_file, source, settings.seed, test)
+            else:
+                calibration = calibrate(method, design, settings.seed, self.num_threads)
+            scorer = Scorer(method, calibration, design, grid, settings)
+            tests.append(conclude(scorer, sum((c.tally(test) for c in chunks), Tally(0, 0))))
+            heights.append(scorer.cluster_height)
+        if inputs.correct_contrasts and len(tests) > 1:
+            tests = correct_over_tests(tests)
+        # Filters carry an effect into a neighbour that is the same in all subjects.
+        if len(constant := load_constant(inputs.design_file)):
+            tests = [test.without(constant) for test in tests]
 
         stored = load_json(inputs.method_file)
         parameters = {
             **stored["parameters"],
             **asdict(settings),
             "n_permutations": asked,
-            "cluster_height": scorer.cluster_height,
+            "cluster_height": heights[0],
+            "correct_contrasts": inputs.correct_contrasts,
         }
-        index = save_inference(folder, inference, grid, parameters, stored["notices"])
+        index = save_inference(folder, tests[0], grid, parameters, stored["notices"], tests[1:])
         maps = [contrast["maps"] for contrast in load_json(index)["contrasts"]]
         lists = {
             f"{kind}_maps": [own[kind] for own in maps] for kind in ("statistic", "p", "p_fwe")

@@ -9,8 +9,8 @@ from odvba_nipype.core.odvba.method import build_odvba
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces import NDP, ODVBAC, ComposeStatistic, LearningSets, NeighborhoodCover
 from odvba_nipype.io import store
+from odvba_nipype.io.methods.loading import load_method
 from odvba_nipype.io.methods.odvba import load_cover
-from odvba_nipype.io.methods.registry import load_method
 from tests.helpers_dense import dense_ndp, relative_error
 
 AFFINE = np.diag([2.0, 2.0, 3.0, 1.0])

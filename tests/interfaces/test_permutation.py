@@ -40,7 +40,7 @@ def test_chunks_work_alone_and_merge_in_any_order(inputs):
 def test_a_stored_calibration_and_a_fresh_one_standardise_alike(inputs, monkeypatch):
     method, options = Capped(DATA, DESIGN), {"tfce": True, "cluster_threshold": 0.05}
     for module in ("permutation", "merge"):
-        monkeypatch.setattr(f"odvba_nipype.interfaces.{module}.load_method", lambda path: method)
+        monkeypatch.setattr(f"odvba_nipype.interfaces.{module}.load_method", lambda *test: method)
     stage = CalibrateNull(method_file=inputs["method_file"], design_file=inputs["design_file"])
     stored = {"calibration_file": stage.run().outputs.calibration_file}
     files = [chunk(inputs, 0, 25, **options), chunk(inputs, 25, 60, **options, **stored)]

@@ -4,6 +4,7 @@ Relabelling ``i`` always sits in batch ``i // batch_size`` at lane ``i % batch_s
 are always computed whole. So every bit of the result is the same for any chunks and threads.
 """
 
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -11,32 +12,40 @@ from threadpoolctl import threadpool_limits
 
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.design.relabel import Relabeller
-from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.core.inference.correction import Inference, conclude
 from odvba_nipype.core.inference.method import Method
+from odvba_nipype.core.inference.pooled import histogram
 from odvba_nipype.core.inference.scoring import Calibration, Scorer, Settings, check_permutations
 from odvba_nipype.core.inference.standardize import N_CALIBRATION, Standardizer, null_moments
 from odvba_nipype.core.inference.tail import kept_rows, largest
 from odvba_nipype.core.inference.tally import Tally, count_and_maximize
+from odvba_nipype.core.kernels.jit import kernel
 from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.errors import InputError
+from odvba_nipype.options import DEFAULTS
 
 # Voxels whose calibration values are kept, to find the cluster-forming threshold from.
 _N_SAMPLED = 4096
+# Lanes that share a cache line, and so are turned into maps together.
+_LINE = 16
+_SHOWN = {"statistic": "reported", "scale": "scale"}
 
 
 def permutation_test(
     method: Method,
     design: Design,
-    grid: Grid,
+    grid: Domain,
     *,
-    n_permutations: int = 2000,
+    n_permutations: int = DEFAULTS["n_permutations"],
     seed: int = 0,
     direction: str = "both",
     tfce: bool = False,
     cluster_threshold: float | None = None,
     tail_fit: bool = False,
     n_threads: int = 1,
+    fdr_null: str = DEFAULTS["fdr_null"],
+    tfce_uncorrected: bool = DEFAULTS["tfce_uncorrected"],
 ) -> Inference:
     """Test a method's map against relabellings of the design, in memory.
 
@@ -52,6 +61,10 @@ def permutation_test(
         A one-sided voxel p-value, such as 0.001, that forms clusters to test by extent and mass.
     tail_fit
         Whether to extrapolate uncorrected p-values that no null value reaches.
+    fdr_null
+        ``pooled`` adds ``p_pooled``, against the null values of all voxels.
+    tfce_uncorrected
+        Whether TFCE also gets an uncorrected p, which takes several times as long.
 
     Examples
     --------
@@ -64,10 +77,22 @@ def permutation_test(
     (True, [0.05, 1.0], [0.1, 1.0])
     """
     check_permutations(n_permutations)
-    exhaustive = Relabeller(design).is_exhaustive(n_permutations)
-    settings = Settings(seed, direction, tfce, cluster_threshold, tail_fit, exhaustive)
+    exhaustive = enumerates([design], n_permutations)
+    settings = Settings(
+        seed, direction, tfce, cluster_threshold, tail_fit, exhaustive, fdr_null, tfce_uncorrected
+    )
     scorer = Scorer(method, calibrate(method, design, seed, n_threads), design, grid, settings)
     return conclude(scorer, tally_null(method, scorer, 0, n_permutations, n_threads))
+
+
+def enumerates(designs: Sequence[Design], n_permutations: int) -> bool:
+    """Whether every relabelling is tried once. The tests of one run must then try the same ones."""
+    relabellers = [Relabeller(design) for design in designs]
+    alike = len(designs) == 1 or (
+        all(design.relabels_by_sign for design in designs)
+        and len({relabeller.n_distinct for relabeller in relabellers}) == 1
+    )
+    return alike and relabellers[0].is_exhaustive(n_permutations)
 
 
 def calibrate(method: Method, design: Design, seed: int = 0, n_threads: int = 1) -> Calibration:
@@ -78,23 +103,29 @@ def calibrate(method: Method, design: Design, seed: int = 0, n_threads: int = 1)
             "Name the two levels."
         )
     relabeller, size, root = Relabeller(design, seed), method.batch_size, method.root
-    if root is None:
-        with threadpool_limits(1):
-            return Calibration(_finite(method(relabeller.calibration(range(size)))[:, :, 0].copy()))
+    with threadpool_limits(1):
+        extras = {kind: getattr(method, name, None) for kind, name in _SHOWN.items()}
+        shown = {kind: values for kind, values in extras.items() if values is not None}
+        if root is None and not getattr(method, "standardized", False):
+            observed = method(relabeller.calibration(range(size)))[:, :, 0].copy()
+            return Calibration(_finite(observed), shown=shown)
 
     def summarize(start: int) -> tuple[np.ndarray, ...]:
         maps, first = method(relabeller.calibration(range(start, start + size))), int(start == 0)
         sample = maps[:, :: -(-maps.shape[1] // _N_SAMPLED), first:]
-        return maps[:, :, 0].copy(), null_moments(maps, root, first), sample.copy()
+        moments = np.zeros(0) if root is None else null_moments(maps, root, first)
+        return maps[:, :, 0].copy(), moments, sample.copy()
 
     batches = map_in_threads(summarize, range(0, N_CALIBRATION, size), n_threads)
     observed, moments, sample = next(batches)
     for _, more_moments, more_sample in batches:
         moments += more_moments
         sample = np.concatenate([sample, more_sample], axis=2)
+    if root is None:
+        return Calibration(_finite(observed), None, sample, shown)
     moments = _finite(moments) / (N_CALIBRATION - 1)
     standardizer = Standardizer.fit(root, moments, relabeller.has_mirror)
-    return Calibration(_finite(observed), standardizer, sample)
+    return Calibration(_finite(observed), standardizer, sample, shown)
 
 
 def tally_null(method: Method, scorer: Scorer, start: int, stop: int, n_threads: int = 1) -> Tally:
@@ -119,12 +150,14 @@ def _tally_batch(method: Method, scorer: Scorer, start: int, stop: int, first: i
     lanes = slice(tally.start - first, tally.stop - first)
     counts, maxima = count_and_maximize(maps, lanes, scorer.bar, scorer.standardizer)
     tally.counts["z"], tally.maxima["z"] = counts, maxima
+    if scorer.settings.fdr_null == "pooled":
+        tally.pools["z"] = histogram(maps, lanes, scorer.standardizer)
     rows = maps.reshape(len(counts), -1)
     if scorer.settings.tail_fit:
         tally.top["z"] = largest(rows[kept_rows(counts), lanes])
     if scorer.enhances:
-        _tally_enhanced(maps[:, :, lanes], regressors[lanes], scorer, tally)
-    if scorer.settings.tail_fit and scorer.settings.tfce:
+        _tally_enhanced(maps, lanes, regressors, scorer, tally)
+    if scorer.settings.tail_fit and "tfce" in scorer.counted:
         tally.top["tfce"] = largest(rows[kept_rows(tally.counts["tfce"]), lanes])
     return tally
 
@@ -139,23 +172,47 @@ def _null_maps(method: Method, scorer: Scorer, first: int) -> tuple[np.ndarray, 
     maps[:, :, same] = observed
     if method.n_directions == 2:
         maps[:, :, mirrored] = observed[::-1]
+    if batch.bases is not None:
+        batch.bases[same] = scorer.design.tested_basis.T
+        return maps, batch.bases
     batch.regressors[same] = scorer.design.regressor
     batch.regressors[mirrored] = -scorer.design.regressor
     return maps[scorer.tested], batch.regressors
 
 
-def _tally_enhanced(maps: np.ndarray, regressors: np.ndarray, scorer: Scorer, tally: Tally) -> None:
+def _tally_enhanced(
+    maps: np.ndarray, lanes: slice, regressors: np.ndarray, scorer: Scorer, tally: Tally
+) -> None:
     """Add the spatial scores to ``tally``. For a tail fit, ``maps`` is overwritten with TFCE."""
-    n_lanes = maps.shape[2]
-    maxima = {name: np.empty(n_lanes, np.float32) for name in scorer.bars if name != "z"}
-    tally.maxima.update(maxima)
-    if scorer.settings.tfce:
+    maxima = []
+    if "tfce" in scorer.counted:
         tally.counts["tfce"] = np.zeros_like(tally.counts["z"])
-    for lane in range(n_lanes):
-        scores = scorer(maps[:, :, lane], scorer.cap(regressors[lane]))
-        for name, values in maxima.items():
-            values[lane] = scores[name].max()
-        if scorer.settings.tfce:
-            tally.counts["tfce"] += (scores["tfce"] >= scorer.bars["tfce"]).ravel()
+    for lane, statistic in _each_lane(maps, lanes):
+        own, tfce = scorer.null_scores(statistic, scorer.cap(regressors[lane]))
+        maxima.append(own)
+        if tfce is not None:
+            tally.counts["tfce"] += (tfce >= scorer.bars["tfce"]).ravel()
             if scorer.settings.tail_fit:
-                maps[:, :, lane] = scores["tfce"]
+                maps[:, :, lane] = tfce
+    tally.maxima.update({name: np.array([own[name] for own in maxima]) for name in maxima[0]})
+
+
+def _each_lane(maps: np.ndarray, lanes: slice) -> Iterator[tuple[int, np.ndarray]]:
+    """Each lane's directions x voxels as a contiguous array, valid until the next is asked for."""
+    rows = maps.reshape(-1, maps.shape[2])
+    columns = np.empty((_LINE, len(rows)), np.float32)
+    for first in range(lanes.start, lanes.stop, _LINE):
+        count = min(_LINE, lanes.stop - first)
+        _transpose(rows, first, columns[:count])
+        yield from enumerate(columns[:count].reshape(count, *maps.shape[:2]), first)
+
+
+@kernel
+def _transpose(rows: np.ndarray, first: int, columns: np.ndarray) -> None:
+    """``columns[:] = rows[:, first : first + len(columns)].T``, in tiles that stay in the cache."""
+    for start in range(0, len(rows), 2 * _LINE):
+        tile = rows[start : start + 2 * _LINE]
+        for j in range(len(columns)):
+            column, lane = columns[j, start : start + 2 * _LINE], np.uint32(first + j)
+            for i in range(len(tile)):
+                column[i] = tile[i, lane]

@@ -1,78 +1,117 @@
 """Scores that reward spatial extent: TFCE, cluster extent and cluster mass.
 
-All three are read off the tree in which clusters merge as the threshold falls. Voxels are
-neighbours when they share a face, and extents are counted in voxels.
+All three are read off the tree in which clusters merge as the threshold falls. The domain says
+which elements touch, what each adds to an extent, and which exponents TFCE has.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.checks import check_map
+from odvba_nipype.core.domain.protocol import Domain
+from odvba_nipype.core.inference.peak import descending, highest_tfce, power
 from odvba_nipype.core.kernels.jit import kernel
 
 
-class Enhancer:
-    """Spatial scores of maps on one grid. Maps hold one value per mask voxel."""
+class _Graph(NamedTuple):
+    """One part of a domain, in the arguments of :func:`.peak.highest_tfce`."""
 
-    def __init__(self, grid: Grid) -> None:
-        # A box round the mask, one voxel wider, so that a step to a neighbour never leaves it.
-        points = np.argwhere(grid.mask)
-        points -= points.min(axis=0) - 1
-        nx, ny, nz = points.max(axis=0) + 2
-        strides = np.array([ny * nz, nz, 1])
-        self._cells = points @ strides
-        self._steps = np.concatenate([strides, -strides])
-        self._n_cells = int(nx * ny * nz)
+    neighbors: np.ndarray
+    weights: np.ndarray
+    e: float
+    h: float
+
+
+class Enhancer:
+    """Spatial scores of maps on one domain. Maps hold one value per element."""
+
+    def __init__(self, grid: Domain) -> None:
+        bounds, touching = grid.adjacency()
+        self._n_voxels = grid.n_voxels
+        self.spans = [part.span for part in grid.parts]
+        self._graphs = [
+            _Graph(
+                _table(bounds, touching, *part.span.indices(grid.n_voxels)[:2]),
+                np.array(() if part.weights is None else part.weights, np.float32),
+                float(part.extent_exponent),
+                float(part.height_exponent),
+            )
+            for part in grid.parts
+        ]
 
     def tfce(self, values: np.ndarray) -> np.ndarray:
         """Threshold-free cluster enhancement of the positive part of a map, without steps.
 
-        A voxel scores the integral of ``extent(h) ** 0.5 * h ** 2`` from 0 to its own height
+        An element scores the integral of ``extent(h) ** E * h ** H`` from 0 to its own height
         (Smith and Nichols 2009, NeuroImage 44:83-98).
         """
-        voxels, heights, parent, size = self._tree(values, 0)
-        scores = np.zeros(len(values), np.float32)
-        scores[voxels] = _integrate(heights, parent, size)
+        scores = np.zeros(self._n_voxels, np.float32)
+        for span, heights, graph in self._parts(values):
+            order = descending(heights, 0.0)
+            tree = _merge(order, graph.neighbors, graph.weights)
+            scores[span][order] = _integrate(heights[order], *tree, graph.e, graph.h)
         return scores
 
+    def highest(self, values: np.ndarray) -> np.ndarray:
+        """The largest :meth:`tfce` score in each part of the domain."""
+        peaks = [highest_tfce(heights, *graph) for _, heights, graph in self._parts(values)]
+        return np.array(peaks, np.float32)
+
     def clusters(self, values: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
-        """The extent and the mass of each voxel's cluster above ``threshold``, which is >= 0.
+        """The extent and the mass of each element's cluster above ``threshold``, which is >= 0.
 
         Mass is the summed excess over the threshold. Both are 0 outside the clusters.
         """
-        voxels, heights, parent, size = self._tree(values, threshold)
-        roots = _roots(parent)
-        extent, mass = np.zeros((2, len(values)), np.float32)
-        extent[voxels] = size[roots]
-        mass[voxels] = np.bincount(roots, np.maximum(heights - np.float64(threshold), 0))[roots]
+        extent, mass = np.zeros((2, self._n_voxels), np.float32)
+        for span, heights, graph in self._parts(values):
+            order = descending(heights, float(np.float32(threshold)))
+            parent, size = _merge(order, graph.neighbors, graph.weights)
+            roots, excess = _roots(parent), np.maximum(heights[order] - np.float64(threshold), 0)
+            excess *= graph.weights[order] if len(graph.weights) else 1
+            extent[span][order] = size[roots]
+            mass[span][order] = np.bincount(roots, excess)[roots]
         return extent, mass
 
-    def _tree(self, values: np.ndarray, threshold: float) -> tuple[np.ndarray, ...]:
-        """The voxels above the threshold from the highest down, their heights, and their tree."""
-        values = np.ascontiguousarray(values, np.float32)
-        above = np.flatnonzero(values > threshold)
-        # Positive floats sort as their bits do, and sorting integers is far quicker than argsort.
-        keys = np.sort(values[above].view(np.int32).astype(np.int64) << 32 | above)[::-1]
-        voxels = keys & 0xFFFFFFFF
-        return voxels, values[voxels], *_merge(self._cells[voxels], self._steps, self._n_cells)
+    def _parts(self, values: np.ndarray) -> list[tuple[slice, np.ndarray, _Graph]]:
+        values = np.require(values, np.float32, ["C", "W"])
+        check_map("values", values, self._n_voxels)
+        return [(s, values[s], graph) for s, graph in zip(self.spans, self._graphs, strict=True)]
 
 
 @kernel
-def _merge(cells: np.ndarray, steps: np.ndarray, n_cells: int) -> tuple[np.ndarray, np.ndarray]:
-    """Add ``cells`` one by one; return the next to join each one's cluster, and the size till then.
+def _table(bounds: np.ndarray, touching: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """The neighbours of a run of elements, numbered from its start, in rows of one length."""
+    width = 1
+    for i in range(start, stop):
+        width = max(width, bounds[i + 1] - bounds[i])
+    table = np.full((stop - start, width), stop - start, np.uint32)
+    for i in range(start, stop):
+        for j in range(bounds[i + 1] - bounds[i]):
+            table[i - start, j] = touching[bounds[i] + j] - start
+    return table
 
-    The last cell of a cluster has the parent -1.
+
+@kernel
+def _merge(
+    order: np.ndarray, neighbors: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add elements in ``order``; return the next to join each one's cluster, and the size so far.
+
+    The last element of a cluster has the parent -1.
     """
-    n = len(cells)
+    n = len(order)
     parent = np.full(n, -1, np.int32)
-    size = np.empty(n, np.int32)
-    owner = np.full(n_cells, -1, np.int32)
+    size = np.empty(n)
+    owner = np.full(len(neighbors) + 1, -1, np.int32)
     link = np.empty(n, np.int32)  # union-find forest
-    latest = np.empty(n, np.int32)  # by root of that forest, the cell that joined last
+    latest = np.empty(n, np.int32)  # by root of that forest, the element that joined last
     for node in range(n):
-        root, total = node, 1
+        element = order[node]
+        root, total = node, np.float64(weights[element]) if len(weights) else 1.0
         link[node] = node
-        for step in steps:
-            other = owner[cells[node] + step]
+        for j in range(neighbors.shape[1]):
+            other = owner[neighbors[element, j]]
             if other < 0:
                 continue
             while link[other] != other:
@@ -87,19 +126,21 @@ def _merge(cells: np.ndarray, steps: np.ndarray, n_cells: int) -> tuple[np.ndarr
             else:
                 link[other] = root
             total += size[child]
-        size[node], latest[root], owner[cells[node]] = total, node, root
+        size[node], latest[root], owner[element] = total, node, root
     return parent, size
 
 
 @kernel
-def _integrate(heights: np.ndarray, parent: np.ndarray, size: np.ndarray) -> np.ndarray:
+def _integrate(
+    heights: np.ndarray, parent: np.ndarray, size: np.ndarray, e: float, h: float
+) -> np.ndarray:
     """The extent is constant between a node and its parent, so each piece has a closed form."""
-    scores = np.empty(len(heights))
+    scores, levels = np.empty(len(heights)), np.empty(len(heights))
     for node in range(len(heights) - 1, -1, -1):
         below = parent[node]
-        base = scores[below] if below >= 0 else 0.0
-        low = np.float64(heights[below]) if below >= 0 else 0.0
-        scores[node] = base + np.sqrt(size[node]) * (np.float64(heights[node]) ** 3 - low**3) / 3
+        levels[node] = power(np.float64(heights[node]), h + 1)
+        base, low = (scores[below], levels[below]) if below >= 0 else (0.0, 0.0)
+        scores[node] = base + power(size[node], e) * (levels[node] - low) / (h + 1)
     return scores
 
 

@@ -45,8 +45,20 @@ class Method(Protocol):
     """A function from a batch of relabellings to a batch of maps.
 
     It is called from several threads at once, always with ``batch_size`` relabellings, and gives
-    the same bits for the same batch. A method may also have an attribute ``tfce_ceiling``, a
-    :data:`Ceiling` or None.
+    the same bits for the same batch. A method may also have any of these attributes.
+
+    Attributes
+    ----------
+    tfce_ceiling
+        A :data:`Ceiling` or None.
+    tfce_saturation
+        A height c. TFCE then enhances ``z / sqrt(1 + (z / c) ** 2)``, which rewards extent more.
+    standardized
+        True if ``root`` is None because the method standardises its maps itself. The threshold that
+        forms clusters then comes from relabellings, not from the distribution of t.
+    reported, scale
+        Maps of the observed labelling, directions x voxels, or None: the statistic to show in place
+        of the one that is tested, and the radius in millimetres that carried each voxel.
     """
 
     @property

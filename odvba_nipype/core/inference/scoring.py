@@ -1,6 +1,6 @@
 """The settings of a permutation test, and the scores of the observed map that it is about."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
 
@@ -9,11 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.design.relabel import Relabeller
-from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.core.inference.enhance import Enhancer
 from odvba_nipype.core.inference.method import Method
 from odvba_nipype.core.inference.standardize import Standardizer, null_height
+from odvba_nipype.core.kernels.jit import kernel
 from odvba_nipype.errors import InputError
+from odvba_nipype.options import DEFAULTS, OPTIONS
 
 # Methods are float32 and iterative, so values this close to the observed one count as ties.
 TIE_TOLERANCE = 1e-4
@@ -24,12 +26,14 @@ _DIRECTIONS = {"both": slice(0, 2), "positive": slice(0, 1), "negative": slice(1
 class Settings:
     """Everything that all the chunks of one test have in common."""
 
-    seed: int = 0
-    direction: str = "both"
+    seed: int = DEFAULTS["seed"]
+    direction: str = DEFAULTS["direction"]
     tfce: bool = False
     cluster_threshold: float | None = None
     tail_fit: bool = False
     exhaustive: bool = False
+    fdr_null: str = DEFAULTS["fdr_null"]
+    tfce_uncorrected: bool = DEFAULTS["tfce_uncorrected"]
 
     def __post_init__(self) -> None:
         if not isinstance(self.seed, Integral) or self.seed < 0:
@@ -38,6 +42,7 @@ class Settings:
             raise InputError(
                 f"The direction must be both, positive or negative, not {self.direction!r}."
             )
+        OPTIONS["fdr_null"].check(self.fdr_null)
         if self.cluster_threshold is not None and not 0 < self.cluster_threshold < 0.5:
             raise InputError(
                 f"The cluster threshold is {self.cluster_threshold}. Give a one-sided voxel "
@@ -63,17 +68,20 @@ class Calibration:
         The statistic, directions x voxels.
     standardizer, sample
         Its null scale, and the calibration maps at some of the voxels. Both are None for t.
+    shown
+        The method's ``reported`` statistic and its ``scale``, if it has them, by kind of map.
     """
 
     observed: np.ndarray
     standardizer: Standardizer | None = None
     sample: np.ndarray | None = None
+    shown: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 class Scorer:
     """Scores maps of the tested directions, the observed and the null ones in the same way.
 
-    ``method`` is needed only with TFCE, for its ``tfce_ceiling``.
+    ``method`` is needed only with TFCE, for its ``tfce_ceiling`` and ``tfce_saturation``.
     """
 
     def __init__(
@@ -81,7 +89,7 @@ class Scorer:
         method: Method | None,
         calibration: Calibration,
         design: Design,
-        grid: Grid,
+        grid: Domain,
         settings: Settings,
     ) -> None:
         n_directions, n_voxels = calibration.observed.shape
@@ -103,10 +111,15 @@ class Scorer:
         self.enhances = settings.tfce or settings.cluster_threshold is not None
         self._enhancer = Enhancer(grid) if self.enhances else None
         self._ceiling = getattr(method, "tfce_ceiling", None) if settings.tfce else None
+        self._saturation = getattr(method, "tfce_saturation", None)
+        #: The scores that get an uncorrected p, and so are counted at every voxel.
+        self.counted = ("z", "tfce") if settings.tfce and settings.tfce_uncorrected else ("z",)
         self._observed_cap = None
         if self._ceiling is not None:
             with threadpool_limits(1):
-                self._observed_cap = self.cap(design.regressor)
+                self._observed_cap = self.cap(
+                    design.tested_basis.T if design.f_test else design.regressor
+                )
 
     @cached_property
     def cluster_height(self) -> float | None:
@@ -114,11 +127,13 @@ class Scorer:
         p, sample = self.settings.cluster_threshold, self.calibration.sample
         if p is None:
             return None
-        if sample is not None:
-            return null_height(sample, self.standardizer.root, self.relabeller.has_mirror, p)
-        from scipy.special import stdtrit
+        if sample is None:
+            from scipy.special import stdtrit
 
-        return -float(stdtrit(self.design.degrees_of_freedom, p))
+            return -float(stdtrit(self.design.degrees_of_freedom, p))
+        if self.calibration.standardizer is None:
+            return max(0.0, float(np.quantile(sample, 1 - p)))
+        return null_height(sample, self.standardizer.root, self.relabeller.has_mirror, p)
 
     @cached_property
     def bar(self) -> np.ndarray:
@@ -136,6 +151,16 @@ class Scorer:
         """The scores of the observed labelling."""
         return self(self.statistic, self._observed_cap)
 
+    @property
+    def descriptive_maps(self) -> dict[str, np.ndarray]:
+        """The maps that no null relabelling changes, by kind."""
+        shown = {kind: values[self.tested] for kind, values in self.calibration.shown.items()}
+        return {"statistic": self.statistic, **shown}
+
+    def spans(self, name: str) -> list[slice]:
+        """The parts of the domain in each of which a score has a scale of its own."""
+        return self._enhancer.spans if self._enhancer and name != "z" else [slice(None)]
+
     def cap(self, regressor: np.ndarray) -> np.ndarray | None:
         """The greatest height that TFCE may see under a labelling, if the method sets one."""
         return None if self._ceiling is None else self._ceiling(regressor)[self.tested]
@@ -145,12 +170,43 @@ class Scorer:
         z = self.standardizer(statistic)
         scores = {"z": z}
         if self._enhancer and self.settings.tfce:
-            heights = z if cap is None else np.minimum(z, cap)
-            scores["tfce"] = np.array([self._enhancer.tfce(row) for row in heights])
-        if self._enhancer and self.cluster_height is not None:
-            pairs = [self._enhancer.clusters(row, self.cluster_height) for row in z]
-            scores["cluster_extent"], scores["cluster_mass"] = np.stack(pairs, axis=1)
-        return scores
+            scores["tfce"] = np.array([self._enhancer.tfce(row) for row in self._heights(z, cap)])
+        return scores | self._cluster_scores(z)
+
+    def null_scores(
+        self, statistic: np.ndarray, cap: np.ndarray | None
+    ) -> tuple[dict[str, np.ndarray], np.ndarray | None]:
+        """Each spatial score's maximum in each part, and the TFCE map if it is counted."""
+        z = statistic if self.calibration.standardizer is None else self.standardizer(statistic)
+        scores = self(statistic, cap) if "tfce" in self.counted else self._cluster_scores(z)
+        maxima = {
+            name: np.array([score[:, span].max() for span in self.spans(name)])
+            for name, score in scores.items()
+            if name != "z"
+        }
+        if self._enhancer and self.settings.tfce and "tfce" not in maxima:
+            maxima["tfce"] = np.max([*map(self._enhancer.highest, self._heights(z, cap))], axis=0)
+        return maxima, scores.get("tfce")
+
+    def _heights(self, z: np.ndarray, cap: np.ndarray | None) -> np.ndarray:
+        heights = z if cap is None else np.minimum(z, cap)
+        if self._saturation is None:
+            return heights
+        return _saturate(heights.ravel(), np.float32(self._saturation)).reshape(z.shape)
+
+    def _cluster_scores(self, z: np.ndarray) -> dict[str, np.ndarray]:
+        if not self._enhancer or self.cluster_height is None:
+            return {}
+        pairs = [self._enhancer.clusters(row, self.cluster_height) for row in z]
+        return dict(zip(("cluster_extent", "cluster_mass"), np.stack(pairs, axis=1), strict=True))
+
+
+@kernel
+def _saturate(z: np.ndarray, limit: np.float32) -> np.ndarray:
+    heights = np.empty_like(z)
+    for i in range(len(z)):
+        heights[i] = limit * z[i] / np.sqrt(limit * limit + z[i] * z[i])
+    return heights
 
 
 def _least_tie(values: np.ndarray, is_t: bool) -> np.ndarray:

@@ -18,9 +18,12 @@ class Tally:
     counts
         How often each observed value was reached, flat over the tested directions and the voxels.
     maxima
-        Each relabelling's largest score in any tested direction.
+        Each relabelling's largest score in any tested direction; for a spatial score, one in each
+        part of the domain.
     top
         For the tail fit, the largest null values of some of the voxels.
+    pools
+        The histogram of the null values of all voxels.
     """
 
     start: int
@@ -28,6 +31,7 @@ class Tally:
     counts: dict[str, np.ndarray] = field(default_factory=dict)
     maxima: dict[str, np.ndarray] = field(default_factory=dict)
     top: dict[str, np.ndarray] = field(default_factory=dict)
+    pools: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __add__(self, later: "Tally") -> "Tally":
         if later.start != self.stop:
@@ -35,13 +39,14 @@ class Tally:
         if self.start == self.stop or later.start == later.stop:
             return later if self.start == self.stop else self
         counts = {name: own + later.counts[name] for name, own in self.counts.items()}
-        maxima = {name: np.append(own, later.maxima[name]) for name, own in self.maxima.items()}
+        maxima = {name: np.append(own, later.maxima[name], 0) for name, own in self.maxima.items()}
+        pools = {name: own + later.pools[name] for name, own in self.pools.items()}
         top = {}
         for name in self.top:
             kept = kept_rows(counts[name])
             parts = [part.top[name][kept[kept_rows(part.counts[name])]] for part in (self, later)]
             top[name] = largest(np.hstack(parts))
-        return Tally(self.start, later.stop, counts, maxima, top)
+        return Tally(self.start, later.stop, counts, maxima, top, pools)
 
 
 def count_and_maximize(

@@ -3,5 +3,5 @@
 import lazy_loader
 
 __getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__, submod_attrs={"registry": ["load_method", "save_method"]}
+    __name__, submod_attrs={"loading": ["load_method"], "registry": ["reader", "save_method"]}
 )

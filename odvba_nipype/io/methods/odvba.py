@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.domain.cover import Cover
 from odvba_nipype.core.odvba.method import ODVBA
 from odvba_nipype.core.odvba.ndp import Learner
 from odvba_nipype.core.odvba.presets import from_record
+from odvba_nipype.io.methods.registry import reader
 from odvba_nipype.io.store import PathLike, load_design, load_grid, load_matrix
 
 
@@ -28,7 +30,9 @@ class FloatFile:
         return values
 
     def __setitem__(self, index: slice, values: np.ndarray) -> None:
-        with open(os.open(self._path, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
+        with open(
+            os.open(self._path, os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666), "wb"
+        ) as file:
             file.seek(4 * index.start)
             file.write(values.data)
 
@@ -47,17 +51,24 @@ def load_cover(path: PathLike) -> tuple[Cover, dict[str, Any]]:
         return cover, {name.removeprefix("parameter_"): file[name].tolist() for name in names}
 
 
-def open_learner(files: Mapping[str, str], parameters: Mapping[str, Any]) -> Learner:
+def open_learner(
+    files: Mapping[str, str], parameters: Mapping[str, Any], design: Design | None = None
+) -> Learner:
     """The learner of the prepared ``data``, ``cover``, ``design`` and maybe ``spectra`` files."""
     return Learner(
         load_matrix(files["data"]),
         load_cover(files["cover"])[0],
-        load_design(files["design"]),
+        design or load_design(files["design"]),
         from_record(parameters),
         FloatFile(files["spectra"]) if "spectra" in files else None,
     )
 
 
-def open_method(files: Mapping[str, str], parameters: Mapping[str, Any]) -> ODVBA:
+@reader("odvba")
+def open_method(
+    files: Mapping[str, str], parameters: Mapping[str, Any], design: Design | None = None
+) -> ODVBA:
     """The method that ``ComposeStatistic`` described."""
-    return ODVBA(open_learner(files, parameters), np.load(files["units"]), load_grid(files["mask"]))
+    return ODVBA(
+        open_learner(files, parameters, design), np.load(files["units"]), load_grid(files["mask"])
+    )

@@ -1,14 +1,30 @@
-"""The file by which a prepared method reaches the permutation jobs."""
+"""The file by which a prepared method reaches the permutation jobs.
 
-from collections.abc import Iterable, Mapping
-from importlib import import_module
-from typing import Any
+A method's module registers the function that rebuilds it, with :func:`reader`. The stage that
+prepares the method imports that module, and so does any stage that loads methods.
+"""
 
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.inference.method import Method
+from odvba_nipype.errors import InputError
 from odvba_nipype.io.store import PathLike, load_json, save_json
 
-# The module of odvba_nipype.io whose ``open_method(files, parameters)`` rebuilds each method.
-_READERS = {"odvba": "odvba", "ttest": "ttest", "dissimilarity": "rv"}
+Opener = TypeVar("Opener", bound=Callable[..., Method])
+
+_READERS: dict[str, Callable[..., Method]] = {}
+
+
+def reader(name: str) -> Callable[[Opener], Opener]:
+    """Register ``open_method(files, parameters, design)`` under the name in method files."""
+
+    def register(open_method: Opener) -> Opener:
+        _READERS[name] = open_method
+        return open_method
+
+    return register
 
 
 def save_method(
@@ -17,8 +33,12 @@ def save_method(
     files: Mapping[str, str],
     parameters: Mapping[str, Any],
     notices: Iterable[str] = (),
+    others: Iterable[tuple[Mapping[str, str], Mapping[str, Any]]] = (),
 ) -> str:
-    """Describe a prepared method. ``parameters`` and ``notices`` go on to the results."""
+    """Describe a prepared method. ``parameters`` and ``notices`` go on to the results.
+
+    ``others`` holds the files and parameters for each further test of the run.
+    """
     return save_json(
         path,
         {
@@ -26,13 +46,20 @@ def save_method(
             "files": dict(files),
             "parameters": dict(parameters),
             "notices": list(notices),
+            "others": [{"files": dict(f), "parameters": dict(p)} for f, p in others],
         },
     )
 
 
-def load_method(path: PathLike) -> Method:
-    """Rebuild the method that :func:`save_method` described."""
+def stored_tests(path: PathLike) -> list[dict[str, Any]]:
+    """The ``files`` and ``parameters`` of each test in a method file."""
     stored = load_json(path)
-    reader = import_module(f"odvba_nipype.io.methods.{_READERS[stored['reader']]}")
-    method: Method = reader.open_method(stored["files"], stored["parameters"])
-    return method
+    return [stored, *stored.get("others", ())]
+
+
+def rebuild(path: PathLike, test: int, design: Design | None) -> Method:
+    """The method of one test, by the reader that the file names."""
+    tests = stored_tests(path)
+    if test >= len(tests) or tests[0]["reader"] not in _READERS:
+        raise InputError(f"{path} was prepared for another design or release. Prepare it again.")
+    return _READERS[tests[0]["reader"]](tests[test]["files"], tests[test]["parameters"], design)
