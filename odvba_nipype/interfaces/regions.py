@@ -7,14 +7,18 @@ import numpy as np
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
 
 from odvba_nipype.core.domain.grid import Grid
-from odvba_nipype.core.domain.regions import REGION_COLUMNS, Finding, find_clusters
-from odvba_nipype.core.inference.thresholds import CORRECTIONS, Threshold
+from odvba_nipype.core.domain.regions import Finding, find_clusters, region_columns
+from odvba_nipype.core.inference.thresholds import Threshold
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
-from odvba_nipype.io.atlases.atlas import SPACES, atlas_files, load_anatomy
+from odvba_nipype.interfaces.parameters import describe, trait
+from odvba_nipype.io.atlases.atlas import atlas_files, load_anatomy
 from odvba_nipype.io.results.inputs import read_on_grid, read_probabilities
 from odvba_nipype.io.results.tables import write_table
-from odvba_nipype.io.store import load_design, load_grid, load_json, load_matrix
+from odvba_nipype.io.store import load_designs, load_grid, load_json, load_matrix
+from odvba_nipype.options import DEFAULTS
+
+_Source = tuple[str, str | None, str, int]
 
 
 class AtlasInputSpec(StageInputSpec):
@@ -23,12 +27,12 @@ class AtlasInputSpec(StageInputSpec):
     atlas = traits.Either(
         traits.Enum("aal", "none"),
         File(exists=True, resolve=True),
-        default="aal",
+        default=DEFAULTS["atlas"],
         usedefault=True,
-        desc="aal, none, or a label image on any grid",
+        desc=describe("atlas"),
     )
-    atlas_labels = File(exists=True, resolve=True, desc="the label image's lookup table")
-    space = traits.Enum(*SPACES, usedefault=True, desc="the images' space; auto judges it")
+    atlas_labels = trait("atlas_labels")
+    space = trait("space")
 
     def atlas_arguments(self) -> tuple[str, str | None, str]:
         """What ``load_anatomy`` takes after the grid."""
@@ -42,15 +46,9 @@ class AtlasInputSpec(StageInputSpec):
 class ThresholdInputSpec(AtlasInputSpec):
     """The inputs of a stage that also decides what is significant."""
 
-    correction = traits.Enum(
-        "auto", *CORRECTIONS, usedefault=True, desc="which maps of inference_file to threshold"
-    )
-    alpha = traits.Range(
-        0.0, 1.0, 0.05, exclude_low=True, exclude_high=True, usedefault=True, desc="largest p or q"
-    )
-    min_cluster_size = traits.Range(
-        low=0, value=0, usedefault=True, desc="fewest voxels in a significant cluster"
-    )
+    correction = trait("correction")
+    alpha = trait("alpha")
+    min_cluster_size = trait("min_cluster_size")
 
 
 def _source(name: str, desc: str) -> dict[str, Any]:
@@ -107,48 +105,54 @@ class AtlasRegionSummary(Stage):
         grid = load_grid(inputs.mask_file) if inputs.mask_file else self._grid_of(sources)
         anatomy = load_anatomy(grid, *inputs.atlas_arguments())
         data = load_matrix(inputs.data_file) if inputs.data_file else None
-        design = load_design(inputs.design_file) if inputs.design_file else None
+        designs = load_designs(inputs.design_file) if inputs.design_file else None
         if data is not None and len(data) != grid.n_voxels:
             raise InputError(f"{inputs.data_file} was not made with the mask {inputs.mask_file}.")
         tables = []
-        for number, (path, statistic_map, direction) in enumerate(sources, 1):
+        for number, (path, statistic_map, direction, test) in enumerate(sources, 1):
             p = None if inputs.significant_maps else read_probabilities(path, grid)
             significant = self._significant(read_on_grid(path, grid) if p is None else p)
             clusters = find_clusters(significant, grid, inputs.min_cluster_size)
             statistic = read_on_grid(statistic_map, grid) if statistic_map else None
+            design = designs[test] if designs else None
             rows = Finding(
                 grid, anatomy, clusters, statistic, p, data, design, direction
             ).region_rows()
-            tables.append(write_table(folder / f"regions_{number}.tsv", REGION_COLUMNS, rows))
+            tables.append(write_table(folder / f"regions_{number}.tsv", region_columns(grid), rows))
         return {"region_tables": tables, "notices": list(anatomy.notices)}
 
-    def _sources(self) -> list[tuple[str, str | None, str]]:
-        """Each map to threshold, with its statistic map and direction."""
+    def _sources(self) -> list[_Source]:
+        """Each map to threshold, with its statistic map, direction and test."""
         inputs = self.inputs
         if inputs.inference_file:
             contrasts = load_json(inputs.inference_file)["contrasts"]
             kind = Threshold.of(inputs.trait_get()).given_maps(contrasts[0]["maps"]).kind
             if kind not in contrasts[0]["maps"]:
                 raise InputError(f"{inputs.inference_file} has no {kind} map. Pass it through FDR.")
-            return [(c["maps"][kind], c["maps"]["z"], c["direction"]) for c in contrasts]
+            return [
+                (c["maps"][kind], c["maps"]["z"], c["direction"], c.get("test", 0))
+                for c in contrasts
+            ]
         maps = inputs.significant_maps or inputs.p_maps
         statistics = inputs.statistic_maps or [None] * len(maps)
         directions = inputs.directions or ["positive"] * len(maps)
         if not len(maps) == len(statistics) == len(directions):
             raise InputError(f"Give one statistic map and direction for each of {len(maps)} maps.")
-        return list(zip(maps, statistics, directions, strict=True))
+        return list(zip(maps, statistics, directions, [0] * len(maps), strict=True))
 
     def _significant(self, values: np.ndarray) -> np.ndarray:
         if self.inputs.significant_maps:
             return np.asarray(np.nan_to_num(values) != 0)
         return np.asarray(values <= self.inputs.alpha)
 
-    def _grid_of(self, sources: list[tuple[str, str | None, str]]) -> Grid:
+    def _grid_of(self, sources: list[_Source]) -> Grid:
         """Without a mask, the voxels that any map marks."""
         first = load_grid(sources[0][0])
+        if not isinstance(first, Grid):
+            raise InputError(f"{sources[0][0]} is on a surface, so give its mask_file too.")
         whole = Grid(np.ones_like(first.mask), first.affine)
         marked = np.zeros(whole.n_voxels, bool)
-        for path, _, _ in sources:
+        for path, *_ in sources:
             values = read_on_grid(path, whole)
             # Some programs write p = 0 outside the brain. In other maps, 0 is a very small p.
             marked |= self._significant(values) & ((values != 0) | (values[0] != 0))

@@ -9,6 +9,7 @@ from nipype.interfaces.base import Directory, File, TraitedSpec, traits
 
 from odvba_nipype.core.inference.thresholds import Threshold
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
+from odvba_nipype.interfaces.parameters import trait
 from odvba_nipype.interfaces.regions import ThresholdInputSpec
 from odvba_nipype.io.atlases.atlas import load_anatomy
 from odvba_nipype.io.results.findings import write_findings
@@ -27,8 +28,9 @@ class PublisherInputSpec(StageInputSpec):
     """The inputs of every stage that writes a results folder."""
 
     out_dir = Directory(resolve=True, desc="the results folder; by default one under the node")
-    report = traits.Bool(True, usedefault=True, desc="draw report.html")
+    report = trait("report")
     parameters = traits.Dict(traits.Str, desc="further settings to record")
+    notices = traits.List(traits.Str, desc="further warnings to record")
 
     def source(self) -> str:
         """A key that changes with anything that the results depend on."""
@@ -70,6 +72,7 @@ class Publisher(Stage):
             with publishing(out_dir, self.analysis, source, folder) as staged:
                 self._fill(staged)
                 staged.parameters.update(self.inputs.parameters or {}, report=self.inputs.report)
+                staged.warn(self.inputs.notices or [])
                 if self.inputs.report:
                     from odvba_nipype.report.page import write_report
 
@@ -105,11 +108,11 @@ class _WriteResultsInputSpec(PublisherInputSpec, ThresholdInputSpec):
     region_tables = traits.List(
         File(exists=True), desc="from AtlasRegionSummary at the same threshold; else made here"
     )
-    one_minus_p = traits.Bool(False, usedefault=True, desc="also write 1 - p, as randomise does")
+    one_minus_p = trait("one_minus_p")
 
 
 class _WriteResultsOutputSpec(PublisherOutputSpec):
-    statistic_maps = traits.List(File(exists=True), desc="per contrast")
+    statistic_maps = traits.List(File(exists=True), desc="per contrast; hemispheres left, right")
     p_maps = traits.List(File(exists=True), desc="uncorrected p, per contrast")
     q_maps = traits.List(File(exists=True), desc="FDR q, per contrast")
     p_fwe_maps = traits.List(File(exists=True), desc="FWE-corrected p, per contrast")
@@ -136,7 +139,7 @@ class WriteResults(Publisher):
         )
         if inputs.coverage_map:
             name = "stat-coverage_statmap.nii.gz"
-            results.index["coverage_map"] = results.add_file(name, inputs.coverage_map)
+            results.index["coverage_map"] = results.adopt_map(name, inputs.coverage_map)
         for contrast, table in zip(
             results.index["contrasts"], inputs.region_tables or (), strict=False
         ):
@@ -153,4 +156,7 @@ class WriteResults(Publisher):
             output: [c["maps"][kind] for c in contrasts] for output, kind in MAP_OUTPUTS.items()
         }
         names["region_tables"] = [contrast["regions"] for contrast in contrasts]
-        return {output: [str(results.path(n)) for n in own] for output, own in names.items()}
+        return {
+            output: [str(path) for entry in entries for path in results.paths(entry)]
+            for output, entries in names.items()
+        }

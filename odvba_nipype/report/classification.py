@@ -11,14 +11,12 @@ from odvba_nipype.core.classification.validation import FALLBACK_SHARE
 from odvba_nipype.core.inference.thresholds import Threshold
 from odvba_nipype.io.classification.results import Entry, lead_summary, method_name, paired_sentence
 from odvba_nipype.io.results.folder import Results
+from odvba_nipype.io.results.naming import in_elements, plural
 from odvba_nipype.io.results.tables import read_table
 from odvba_nipype.report import voxelwise
 from odvba_nipype.report.elements import COLOURS, Page, Section, figure, new_figure, plain, table
 
 _MOST_PEOPLE = 200
-_CORRECTED_TEST = (
-    "Nadeau C, Bengio Y (2003). Inference for the generalization error. Mach Learn 52, 239-281."
-)
 
 
 def rethreshold(results: Results, **changes: Any) -> None:
@@ -34,16 +32,15 @@ def build_page(results: Results) -> Page:
     rows = read_table(results.path(entry["predictions"]))
     page.title = f"Classification: {entry['positive_class']} against {entry['negative_class']}"
     page.sections[:0] = [
-        Section("Classification", _performance(entries, rows)),
-        Section("Folds", [_fold_table(one) for one in entries]),
-        Section("Predictions", [_mistakes(entry, rows)]),
+        Section("Classification", _performance(results, entries, rows)),
+        Section("Folds", [_fold_table(one, plural(results.grid.element)) for one in entries]),
+        *([] if results.shared else [Section("Predictions", [_mistakes(entry, rows)])]),
     ]
-    page.methods += _sentences(results, entry)
-    page.references += [_CORRECTED_TEST] * ("comparison" in entry)
+    page.methods += [in_elements(text, results.grid.element) for text in _sentences(results, entry)]
     return page
 
 
-def _performance(entries: list[Entry], rows: list[dict[str, str]]) -> list[str]:
+def _performance(results: Results, entries: list[Entry], rows: list[dict[str, str]]) -> list[str]:
     entry = entries[0]
     header = ["Accuracy", "Balanced accuracy", "Sensitivity", "Specificity", "AUC"]
     figures = [[method_name(one), *(one[name] for name in METRICS)] for one in entries]
@@ -53,20 +50,21 @@ def _performance(entries: list[Entry], rows: list[dict[str, str]]) -> list[str]:
         f"{entry['positive_class']}. Always naming the larger group would give an accuracy of "
         f"{max(share, 1 - share):.2f}, and a balanced accuracy and AUC of 0.5."
     )
-    drawing = new_figure(9, 4, layout="constrained")
-    _draw_roc(drawing, entries)
-    _draw_scores(drawing, entry, rows)
-    legend = (
-        "Left: ROC curves of the held-out scores; the dot is the classifier's own cut. Right: each "
-        f"person's score; above 0 predicts {entry['positive_class']}."
-    )
-    blocks: list[str] = [table(["Voxels selected by", *header], figures, caption)]
+    n_panels = 1 if results.shared else 2
+    drawing = new_figure(4.5 * n_panels, 4, layout="constrained")
+    _draw_roc(drawing, entries, n_panels)
+    legend = "ROC curves of the held-out scores; the dot is the classifier's own cut."
+    if not results.shared:
+        _draw_scores(drawing, entry, rows)
+        legend += f" Right: each person's score; above 0 predicts {entry['positive_class']}."
+    first = f"{plural(results.grid.element).title()} selected by"
+    blocks: list[str] = [table([first, *header], figures, caption)]
     blocks += [paired_sentence(entry["paired_test"])] if "paired_test" in entry else []
     return [*blocks, figure(drawing, legend)]
 
 
-def _draw_roc(drawing: Figure, entries: list[Entry]) -> None:
-    axes = drawing.add_subplot(1, 2, 1, aspect="equal")
+def _draw_roc(drawing: Figure, entries: list[Entry], n_panels: int) -> None:
+    axes = drawing.add_subplot(1, n_panels, 1, aspect="equal")
     axes.plot([0, 1], [0, 1], ":", color=COLOURS[-1])
     for one, colour, style in zip(entries, COLOURS, ("-", "--"), strict=False):
         roc, label = one["roc"], f"{plain(method_name(one))}: AUC {one['auc']:.2f}"
@@ -90,7 +88,7 @@ def _draw_scores(drawing: Figure, entry: Entry, rows: list[dict[str, str]]) -> N
     axes.set(xlim=(-0.5, 1.5), ylabel="Held-out score")
 
 
-def _fold_table(entry: Entry) -> str:
+def _fold_table(entry: Entry, elements: str) -> str:
     folds = {str(number): fold for number, fold in enumerate(entry["folds"], 1)}
     if "final_model" in entry:
         folds["Saved model"] = entry["final_model"]
@@ -99,10 +97,11 @@ def _fold_table(entry: Entry) -> str:
         [name, *map(fold.get, keys), "fallback" if fold["fallback"] else "significant"]
         for name, fold in folds.items()
     ]
-    header = ["Fold", "Held out", "Accuracy", "Voxels", "Features", "C", "Selection"]
+    header = ["Fold", "Held out", "Accuracy", elements.title(), "Features", "C", "Selection"]
     caption = (
-        f"Voxels selected by {method_name(entry)} at {Threshold.of(entry['selection'])}. "
-        f"{entry['selection_map']} counts the folds that selected each."
+        f"{elements.title()} selected by {method_name(entry)} at "
+        f"{Threshold.of(entry['selection']).describe(elements)}. The selection map counts the "
+        "folds that selected each."
     )
     return table(header, rows, caption)
 

@@ -105,6 +105,8 @@ def _classification(results: Results) -> list[str]:
         ]
         for row in read_table(results.path(found["predictions"]))
     ]
+    header = ["Person", "Group", "Predicted", "Voxels", "Selected by"]
+    caption = f"Each person's prediction; {found['predictions']} has the scores too."
     rate = Overlay(results.load_map(found["selection_map"]), "share of folds")
     return [
         f"Each person was left out in turn, and assigned to {_RULES[found['rule']]}. Voxels were "
@@ -112,9 +114,5 @@ def _classification(results: Results) -> list[str]:
         f"and balanced accuracy {found['balanced_accuracy']:.0%}.",
         table(["Group", *(f"Predicted {level}" for level in levels), "Correct"], confusion),
         *brain_views(results, rate, "The share of folds that selected each voxel.", False),
-        table(
-            ["Person", "Group", "Predicted", "Voxels", "Selected by"],
-            people,
-            f"Each person's prediction; {found['predictions']} has the scores too.",
-        ),
+        *([] if results.shared else [table(header, people, caption)]),
     ]

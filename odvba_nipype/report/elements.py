@@ -2,15 +2,28 @@
 
 import base64
 import io
+import math
 import warnings
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from odvba_nipype.report.markup import render, table
+
+__all__ = [
+    "COLOURS",
+    "Page",
+    "Section",
+    "figure",
+    "new_figure",
+    "new_panels",
+    "plain",
+    "render",
+    "table",
+]
 
 # Red and blue stay apart for colour-blind readers; the rest are for further groups.
 COLOURS = ("#c8442c", "#2a6fb0", "#3d8f5f", "#9256a8", "#c9961a", "#5c6670")
@@ -39,22 +52,6 @@ class Page:
     subtitle: str = ""
 
 
-@cache
-def _environment() -> Environment:
-    return Environment(
-        loader=PackageLoader("odvba_nipype.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-
-
-def render(template: str, **values: Any) -> Markup:
-    """Fill a file of ``templates/``."""
-    return Markup(_environment().get_template(template).render(**values))
-
-
 def plain(text: str, longest: int = 40) -> str:
     """Users' text for a figure: dollar signs would otherwise start matplotlib's mathematics."""
     shown = "".join(character if character.isprintable() else " " for character in text)
@@ -75,26 +72,24 @@ def figure(drawing: Figure, caption: str) -> Markup:
         drawing.savefig(buffer, format="png", dpi=140, pil_kwargs={"compress_level": 3})
     width = round(96 * drawing.get_figwidth())
     image = base64.b64encode(buffer.getvalue()).decode()
-    return render("figure.html", image=image, width=width, caption=caption)
+    return render("figure.html", image=Markup(image), width=width, caption=caption)
 
 
-def _cell(value: Any) -> str:
-    if value is None or value == "n/a":
-        return "\N{EN DASH}"
-    if isinstance(value, int) and not isinstance(value, bool):
-        return f"{value:,}"
-    if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-    return str(value)
-
-
-def table(
-    header: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "", title: str = ""
-) -> Markup:
-    """A table. Numbers are rounded and right-aligned, and None is a dash."""
-    cells = [list(row) for row in rows]
-    numeric = [any(isinstance(r[i], int | float) for r in cells) for i in range(len(header))]
-    shown = [[_cell(value) for value in row] for row in cells]
-    return render(
-        "table.html", header=header, rows=shown, numeric=numeric, caption=caption, title=title
-    )
+def new_panels(
+    count: int, per_row: int, height: float, margin: float = 0
+) -> tuple[Figure, list[Axes]]:
+    """Panels with margins fixed in inches: automatic layout would draw every figure twice."""
+    columns, rows = min(count, per_row), math.ceil(count / per_row)
+    width, tall = 10 / per_row, height * rows + margin
+    drawing = new_figure(width * columns, tall)
+    panels: list[Axes] = []
+    for i in range(count):
+        left, bottom = (i % columns + 0.7 / width) / columns, 1 - (i // columns + 1) * height / tall
+        axes = drawing.add_axes(
+            (left, bottom + 0.48 / tall, (1 - 0.85 / width) / columns, (height - 0.95) / tall)
+        )
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=8)
+        axes.locator_params(nbins=5)
+        panels.append(axes)
+    return drawing, panels

@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import ndimage
 
+from odvba_nipype.report.colours import Overlay
 from odvba_nipype.report.elements import new_figure
-from odvba_nipype.report.slices import Box, Canvas, Overlay
+from odvba_nipype.report.slices import Box, Canvas
 from odvba_nipype.report.standard import template
 
 # Name, the axis that is projected, the hemisphere shown (0 for both), and the shift in millimetres.

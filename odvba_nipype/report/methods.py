@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 
 from odvba_nipype.core.design.model import Design
-from odvba_nipype.core.domain.grid import Grid
-from odvba_nipype.core.inference.thresholds import Threshold
+from odvba_nipype.core.domain.joined import split_domain
+from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.core.odvba.departures import departures
-from odvba_nipype.io.results.findings import counted
-from odvba_nipype.io.results.folder import Results
+from odvba_nipype.io.results.contents import Results
+from odvba_nipype.io.results.kinds import T_TESTS
+from odvba_nipype.io.results.naming import counted, in_elements
+from odvba_nipype.io.results.privacy import subject_finder
+from odvba_nipype.report import dissimilarity
+from odvba_nipype.report.inference import inference_sentences as inference_sentences
 
 Parameters = Mapping[str, Any]
 
@@ -22,49 +26,102 @@ _FILTERS = {
     "wavelet": "Each image was denoised by adaptive wavelet shrinkage (Pizurica et al., 2003) with "
     "a window of {wavelet_window:g} voxels and a factor of {wavelet_factor:g}" + _REIMPLEMENTED,
 }
-# The methods whose statistic is t, which needs no standardising.
-T_TESTS = tuple(_FILTERS)
 
 
 def _listed(items: Sequence[str]) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
 
 
-def describe_voxels(grid: Grid) -> str:
+def describe_voxels(grid: Domain) -> str:
     """The mask's size and resolution."""
-    size = " \N{MULTIPLICATION SIGN} ".join(f"{length:.3g}" for length in grid.voxel_size)
-    return f"{grid.n_voxels:,} voxels of {size} mm"
+    mesh, voxels = split_domain(grid)
+    parts = []
+    if mesh is not None:
+        parts.append(f"{counted(mesh.n_voxels, 'vertex')} ({mesh.element_sizes.sum():,.0f} mm²)")
+    if voxels is not None:
+        size = " \N{MULTIPLICATION SIGN} ".join(f"{length:.3g}" for length in voxels.voxel_size)
+        parts.append(f"{voxels.n_voxels:,} voxels of {size} mm")
+    return _listed(parts)
 
 
 def describe_sample(design: Design) -> str:
     """The subjects, by group."""
-    n = len(design.subjects)
-    if design.kind != "groups":
-        return f"{n:,} {'pairs' if design.kind == 'paired' else 'subjects'}"
-    sizes = [f"{name}, n = {np.sum(design.values == i)}" for i, name in enumerate(design.levels)]
-    return f"{n:,} subjects ({'; '.join(sizes)})"
+    return design.describe()
+
+
+def nameable_covariates(results: Results, design: Design) -> dict[str, np.ndarray]:
+    """A design's covariates by name; for sharing, without any that is named after a subject."""
+    columns = design.covariate_columns()
+    if not results.shared:
+        return columns
+    names_subject = subject_finder(results)
+    return {name: column for name, column in columns.items() if not names_subject(name)}
 
 
 def design_sentences(results: Results) -> list[str]:
     """What was tested, in whom and where, and what was adjusted for."""
-    design = results.design
-    question = {
-        "groups": f"differences by {design.variable}",
-        "continuous": f"an association with {design.variable}",
-        "one_sample": "a mean other than zero",
-        "paired": f"differences between {_listed(design.levels)}",
-    }[design.kind]
+    index, design = results.index, results.design
+    designs = [results.design_of(test[0]) for test in results.tests] or [design]
+    questions = list(dict.fromkeys(own.question for own in designs))
+    question = _listed(questions) if len(questions) <= 3 else f"{len(designs)} effects"
     sentences = [
         f"Images of {describe_sample(design)} were analysed for {question}, within a mask of "
         f"{describe_voxels(results.grid)}."
     ]
-    if rule := results.index.get("mask_rule"):
+    if derivatives := index.get("derivatives"):
+        sentences.append(f"The images were from {derivatives['description']}")
+    if rule := index.get("mask_rule"):
         sentences.append(f"The mask held {rule}.")
-    if left_out := len(results.index.get("excluded", [])):
+    if design.missing is not None:
+        element = results.grid.element
+        sentences.append(f"A {element} that some subjects lacked was analysed on the others.")
+    if left_out := len(index.get("excluded", [])):
         sentences.append(f"Besides these, the analysis left out {counted(left_out, 'subject')}.")
-    if design.covariate_names:
-        sentences.append(f"The analysis was adjusted for {_listed(design.covariate_names)}.")
+    return [*sentences, *_model_sentences(results, designs)]
+
+
+def _model_sentences(results: Results, designs: list[Design]) -> list[str]:
+    design, sentences = designs[0], []
+    if design.formula:
+        sentences.append(f"The linear model was {design.formula}.")
+    for number, own in enumerate(designs, 1):
+        words = [own.hypothesis] if own.hypothesis else []
+        if len(designs) > 1 and not words:
+            words = [f"The test is for {own.question}."]
+        if own.covariate_columns() and not own.formula:
+            names = list(nameable_covariates(results, own))
+            if others := len(own.covariate_columns()) - len(names):
+                names.append(counted(others, "further column"))
+            subject = "The analysis" if len(designs) == 1 else "It"
+            words.append(f"{subject} was adjusted for {_listed(names)}.")
+        if own.within:
+            words.append("This effect lies within subjects, so each one's mean was adjusted for.")
+        sentences += [f"({number})"] * (len(designs) > 1) + words
     return sentences
+
+
+def statistic_sentences(results: Results) -> list[str]:
+    """:func:`method_sentences`, in the words of the results' designs and domain."""
+    designs = [results.design_of(test[0]) for test in results.tests]
+    sentences = method_sentences(results.parameters)
+    f_tests = [design for design in designs if design.f_test]
+    method = results.parameters.get("method", "")
+    if f_tests and method in T_TESTS:
+        freedom = sorted({f"{d.n_tested} and {d.degrees_of_freedom}" for d in f_tests})
+        name = "An F statistic" if len(f_tests) == len(designs) else "A t or an F statistic"
+        sentences[-1] = (
+            f"{name} was computed at each voxel (F with {', or '.join(freedom)} degrees of "
+            "freedom)."
+        )
+    elif f_tests and method.startswith("odvba"):
+        sentences.append(
+            "For an F test, which the publication does not cover, each filter was fitted to its "
+            "neighbourhood's own best contrast among the tested columns."
+        )
+    if (element := results.grid.element) == "voxel":
+        return sentences
+    sentences = [in_elements(sentence, element) for sentence in sentences]
+    return [*sentences, "Distances between vertices were measured along the surface."]
 
 
 def method_sentences(parameters: Parameters) -> list[str]:
@@ -73,8 +130,6 @@ def method_sentences(parameters: Parameters) -> list[str]:
     if method in ("odvba", "odvba-c"):
         return _odvba_sentences(parameters)
     if method == "dissimilarity":
-        from odvba_nipype.report import dissimilarity
-
         return dissimilarity.method_sentences(parameters)
     if method not in T_TESTS:
         return []
@@ -112,72 +167,6 @@ def _filter_sentence(parameters: Parameters) -> str:
     if parameters["method"] == "glm" and not parameters["fwhm"]:
         return "The images were not smoothed."
     return _FILTERS[parameters["method"]].format(**parameters)
-
-
-def inference_sentences(results: Results) -> list[str]:
-    """The permutations, any enhancement, and the threshold."""
-    parameters, sentences = results.parameters, [_permutation_sentence(results)]
-    if parameters.get("parametric"):
-        sentences.append(
-            "Uncorrected voxelwise p-values, and the FDR from them, used Student's distribution "
-            f"with {results.design.degrees_of_freedom} degrees of freedom instead."
-        )
-    if parameters.get("method") not in T_TESTS:
-        sentences.append(
-            "Before voxels were compared, the statistic was standardised by its null mean and "
-            "deviation at each voxel, from separate relabellings."
-        )
-    if fitted := sum(contrast.get("n_tail_fit", 0) for contrast in results.index["contrasts"]):
-        sentences.append(
-            f"At {fitted:,} voxels that exceeded every relabelling, uncorrected p-values were "
-            "extrapolated from the tail of the voxel's null distribution."
-        )
-    return [*sentences, _threshold_sentence(results)]
-
-
-def _permutation_sentence(results: Results) -> str:
-    design, n = results.design, results.index["n_permutations"]
-    moves = "sign flips" if design.flips_signs else "permutations"
-    text = (
-        f"all {n + 1:,} distinct {moves}"
-        if results.index["exhaustive"]
-        else f"{n:,} random {moves}"
-    )
-    if design.blocks is not None and (design.whole_blocks or not design.flips_signs):
-        how = "of" if design.whole_blocks else "within"
-        text += f" {how} {len(np.unique(design.blocks))} exchangeability blocks"
-    seed = "" if results.index["exhaustive"] else f"seed {results.parameters['seed']}; "
-    text += f" ({seed}Nichols and Holmes, 2002)"
-    if design.covariate_names:
-        text += ", with covariates handled by the Smith scheme (Winkler et al., 2014)"
-    return f"Significance was assessed with {text}."
-
-
-def _threshold_sentence(results: Results) -> str:
-    parameters, contrasts = results.parameters, results.index["contrasts"]
-    threshold = Threshold.of(parameters)
-    family = "all voxels and both directions" if len(contrasts) > 1 else "all voxels"
-    if len(contrasts) == 1 and contrasts[0]["direction"] != "any":
-        family += f" in the one direction tested ({contrasts[0]['title']})"
-    if threshold.correction == "none":
-        return f"Results are reported at {threshold}, with no correction for multiple tests."
-    if threshold.kind.startswith("q"):
-        second = "Yekutieli, 2001" if parameters["fdr_method"] == "by" else "Hochberg, 1995"
-        control = f"The false discovery rate was controlled over {family} (Benjamini and {second})"
-    else:
-        control = f"The family-wise error rate was controlled over {family} by the null maximum"
-    if "tfce" in threshold.correction:
-        control += (
-            ", after threshold-free cluster enhancement without discrete steps (E = 0.5, H = 2, "
-            "6-connectivity; Smith and Nichols, 2009)"
-        )
-    if "cluster" in threshold.correction:
-        control += (
-            f" of {threshold.correction.replace('-', ' ')}, with 6-connected clusters formed at a "
-            f"standardised statistic of {parameters['cluster_height']:.3g} (nominal one-sided p = "
-            f"{parameters['cluster_threshold']:g})"
-        )
-    return f"{control}; results are reported at {threshold}."
 
 
 def anatomy_sentences(results: Results) -> list[str]:

@@ -8,10 +8,14 @@ _WORKS = {
     "discovery rate in multiple testing under dependency. Ann Stat 29, 1165-1188.",
     "Gorgolewski et al., 2011": "Gorgolewski K, et al. (2011). Nipype: a flexible, lightweight and "
     "extensible neuroimaging data processing framework in Python. Front Neuroinform 5, 13.",
+    "Hemerik et al., 2020": "Hemerik J, Goeman JJ, Finos L (2020). Robust testing in generalized "
+    "linear models by sign flipping score contributions. J R Stat Soc B 82, 841-864.",
     "Herskovits et al., 2004": "Herskovits EH, Peng H, Davatzikos C (2004). A Bayesian morphometry "
     "algorithm. IEEE Trans Med Imaging 23, 723-737.",
     "Lancaster et al., 2007": "Lancaster JL, et al. (2007). Bias between MNI and Talairach "
     "coordinates analyzed using the ICBM-152 brain template. Hum Brain Mapp 28, 1194-1205.",
+    "Nadeau and Bengio, 2003": "Nadeau C, Bengio Y (2003). Inference for the generalization error. "
+    "Mach Learn 52, 239-281.",
     "Nichols and Holmes, 2002": "Nichols TE, Holmes AP (2002). Nonparametric permutation tests for "
     "functional neuroimaging: a primer with examples. Hum Brain Mapp 15, 1-25.",
     "Pizurica et al., 2003": "Pizurica A, Philips W, Lemahieu I, Acheroy M (2003). A versatile "

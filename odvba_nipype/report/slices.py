@@ -1,78 +1,25 @@
 """Maps in slices, over an anatomical background."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import nibabel as nib
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from scipy import ndimage
 
-from odvba_nipype.io.results.folder import Results
-from odvba_nipype.report.elements import new_figure, plain
+from odvba_nipype.core.domain.joined import split_domain
+from odvba_nipype.io.results.contents import Results
+from odvba_nipype.report.colours import Overlay, add_colour_bar
+from odvba_nipype.report.elements import new_figure
 from odvba_nipype.report.standard import template
 
 Box = tuple[float, float, float, float]
 
-_WARM = LinearSegmentedColormap.from_list("warm", ["#a31515", "#ee4b1e", "#ff9d1c", "#ffe23d"])
-_COOL = LinearSegmentedColormap.from_list("cool", ["#1c34a3", "#1f6bf0", "#22b0f5", "#7ff0ff"])
 _CUTS = 6
 _TEXT: dict[str, Any] = {"color": "0.85", "fontsize": 9, "va": "top"}
-
-
-@dataclass(frozen=True, eq=False)
-class Overlay:
-    """A map to draw.
-
-    Attributes
-    ----------
-    values
-        One per mask voxel. 0 is not drawn; positive is red to yellow, and negative is blue.
-    label, title
-        What the values are, and the map's name in the viewer.
-    labels
-        Whether the values number clusters.
-    faded
-        Whether small values are translucent, which suits an unthresholded map.
-    opacity
-        Below 1, the anatomy shows through.
-    """
-
-    values: np.ndarray
-    label: str
-    title: str = ""
-    labels: bool = False
-    faded: bool = False
-    opacity: float = 1.0
-
-    @cached_property
-    def scale(self) -> ScalarMappable:
-        """The colours and their range."""
-        top = float(np.abs(self.values).max()) or 1.0
-        if self.labels:
-            not_grey = np.resize([0, 3, 2, 1, 4, 9, 6, 8, 5], int(top))
-            palette = colormaps["tab10"](not_grey)
-            return ScalarMappable(Normalize(0.5, top + 0.5), ListedColormap(palette))
-        ramp = np.linspace(0, 1, 128)
-        if self.values.min() >= 0:
-            return ScalarMappable(Normalize(0, top), _WARM)
-        if self.values.max() <= 0:
-            return ScalarMappable(Normalize(-top, 0), _COOL.reversed())
-        both = ListedColormap(np.vstack([_COOL(ramp[::-1]), _WARM(ramp)]))
-        return ScalarMappable(Normalize(-top, top), both)
-
-    def colours(self, values: np.ndarray) -> np.ndarray:
-        """RGBA for some of the values."""
-        rgba = self.scale.to_rgba(values.ravel().astype(float)).reshape(*values.shape, 4)
-        full = 0.6 * max(np.abs(self.scale.get_clim()))
-        rgba[..., 3] = np.minimum(np.abs(values) / full, 1) ** 1.5 if self.faded else values != 0
-        return np.asarray(rgba * [1, 1, 1, self.opacity])
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,8 +54,9 @@ class Canvas:
 @lru_cache(maxsize=1)
 def canvas_of(results: Results) -> Canvas:
     """The canvas of some results: the MNI template behind them, or else the subjects' mean."""
-    grid, mni = results.grid, results.anatomy.mni
-    numbers = grid.volume(np.arange(grid.n_voxels, dtype=np.int32), -1)
+    grid, mni, end = split_domain(results.grid)[1], results.anatomy.mni, results.grid.n_voxels
+    assert grid is not None
+    numbers = grid.volume(np.arange(end - grid.n_voxels, end, dtype=np.int32), -1)
     image = nib.as_closest_canonical(nib.Nifti1Image(numbers, grid.affine))
     numbers = np.asarray(image.dataobj)
     box = ndimage.find_objects((numbers >= 0).view(np.uint8))[0]
@@ -134,7 +82,7 @@ def _mean_image(results: Results, voxels: np.ndarray) -> np.ndarray:
     if "mean_map" not in results.index:
         return 0.4 * (voxels >= 0)
     mean = results.load_map(results.index["mean_map"])
-    low, high = np.percentile(mean, [1, 99])
+    low, high = np.percentile(mean[voxels[voxels >= 0]], [1, 99])
     shade = np.clip((mean - low) / (high - low), 0, 1) if high > low else np.full_like(mean, 0.4)
     return np.where(voxels >= 0, 0.2 + 0.55 * shade[voxels], 0)
 
@@ -177,7 +125,7 @@ def draw_slices(canvas: Canvas, overlay: Overlay, n_rows: int = 2) -> Figure:
         bottom -= 0.27
     axes.set(xlim=(0, width), ylim=(0, height))
     axes.set_axis_off()
-    _colour_bar(drawing, overlay)
+    add_colour_bar(drawing, overlay, "0.85")
     return drawing
 
 
@@ -194,17 +142,3 @@ def _draw_slice(
     position = round(float(nib.affines.apply_affine(canvas.affine, middle)[axis]), 1) + 0
     label = f"{'xyz'[axis]} = {position:g}"
     axes.text((box[0] + box[1]) / 2, box[2] - 0.03, label, ha="center", **_TEXT)
-
-
-def _colour_bar(drawing: Figure, overlay: Overlay) -> None:
-    if not overlay.label:
-        return
-    width = drawing.get_figwidth()
-    axes = drawing.add_axes((1 - 0.78 / width, 0.15, 0.11 / width, 0.72))
-    bar = drawing.colorbar(
-        overlay.scale, cax=axes, ticks=MaxNLocator(5, integer=overlay.labels, min_n_ticks=1)
-    )
-    bar.set_label(
-        plain(overlay.label), color="0.85", fontsize=9, rotation=90 * (len(overlay.label) > 2)
-    )
-    axes.tick_params(colors="0.85", labelsize=8, length=2)

@@ -6,8 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
 from odvba_nipype.core.domain.space import values_at
+from odvba_nipype.report.colours import Overlay
 from odvba_nipype.report.elements import new_figure
-from odvba_nipype.report.slices import Canvas, Overlay
+from odvba_nipype.report.slices import Canvas
 from odvba_nipype.report.standard import fsaverage
 
 # Each hemisphere's views, and the side (the sign of x) from which they are seen.
@@ -23,20 +24,25 @@ def sample_cortex(volume: np.ndarray, affine: np.ndarray, half: str) -> np.ndarr
     return np.asarray(samples[np.abs(samples).argmax(axis=0), np.arange(len(white))])
 
 
-def _view(
-    points: np.ndarray, faces: np.ndarray, colours: np.ndarray, side: int, x: float
+def lit_triangles(
+    points: np.ndarray, faces: np.ndarray, colours: np.ndarray, side: int, at: tuple[float, float]
 ) -> TriMesh:
-    """The lit triangles that face the viewer, far ones first, centred at ``x``.
+    """A mesh as seen from the ``side`` of x, far triangles first, centred ``at`` a point.
 
     A parallel view needs no more than that, at a fraction of the cost of matplotlib's 3-D axes.
     """
-    corners = points[faces]
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    facing = side * normals[:, 0] / np.linalg.norm(normals, axis=1)
-    order = np.argsort(side * corners[:, :, 0].mean(axis=1))
-    light = np.bincount(faces.ravel(), facing.repeat(3)) / np.bincount(faces.ravel())
     centred = points - (points.min(axis=0) + points.max(axis=0)) / 2
-    mesh = Triangulation(x + side * centred[:, 1], centred[:, 2], faces[order[facing[order] > 0]])
+    corners = centred[faces]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    facing = side * normals[:, 0] / (np.linalg.norm(normals, axis=1) + 1e-30)
+    order = np.argsort(side * corners[:, :, 0].mean(axis=1))
+    if np.abs(normals.sum(axis=0)).max() < 1e-4 * np.abs(normals).sum():
+        # The surface is closed, so it hides the half of its triangles that face away.
+        outward = np.sign(np.sum(normals * corners[:, 0]))
+        order = order[outward * facing[order] >= 0]
+    light = np.bincount(faces.ravel(), np.abs(facing).repeat(3), len(points))
+    light /= np.maximum(np.bincount(faces.ravel(), minlength=len(points)), 1)
+    mesh = Triangulation(at[0] + side * centred[:, 1], at[1] + centred[:, 2], faces[order])
     return TriMesh(mesh, facecolors=colours * (0.55 + 0.45 * light[:, None]))
 
 
@@ -55,6 +61,6 @@ def draw_surface(canvas: Canvas, overlay: Overlay) -> Figure | None:
         colours = rgba[:, :3] * rgba[:, 3:] + grey * (1 - rgba[:, 3:])
         for name, side in views.items():
             x = (len(axes.collections) + 0.5) * _PITCH_MM
-            axes.add_collection(_view(points, faces, colours, side, x), autolim=False)
+            axes.add_collection(lit_triangles(points, faces, colours, side, (x, 0)), autolim=False)
             axes.text(x, -95, f"{half} {name}", ha="center", fontsize=9)
     return drawing

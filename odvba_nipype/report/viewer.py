@@ -9,8 +9,9 @@ import numpy as np
 from markupsafe import Markup
 
 from odvba_nipype.io.results.folder import Results
+from odvba_nipype.report.colours import Overlay
 from odvba_nipype.report.elements import render
-from odvba_nipype.report.slices import Overlay, canvas_of
+from odvba_nipype.report.slices import canvas_of
 
 _LARGEST = np.iinfo(np.int16).max
 _STEPS = 4000

@@ -16,7 +16,7 @@ def test_one_q_map_is_enough():
     grid = box_grid()
     inside = ball(grid, HIPPOCAMPUS, 3)
     (row,) = rows_of(p_maps=save_map("q.nii", np.where(inside, 0.05, 0.06).astype("f4"), grid))
-    assert (row["region"], row["side"]) == ("Hippocampus_L", "L")
+    assert (row["region"], row["side"]) == ("Left hippocampus", "L")
     assert (int(row["voxels"]), float(row["volume_mm3"])) == (inside.sum(), 8 * inside.sum())
     assert [float(row[f"mni_{axis}"]) for axis in "xyz"] == HIPPOCAMPUS.tolist()
     assert row["t_descriptive"] == "n/a"

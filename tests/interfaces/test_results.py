@@ -69,7 +69,7 @@ def test_with_tfce_the_tables_follow_its_fwe_map(results):
         rows = read_table(results.path(contrast[table]))
         assert sum(int(row["voxels"]) for row in rows) == significant.sum() > 0
     assert f"control > patient: {significant.sum()} voxels" in results.index["summary"][1]
-    assert "Hippocampus_L" in results.index["summary"][1]
+    assert "Left hippocampus" in results.index["summary"][1]
 
 
 def test_subjects_values_and_effect_size(results):
@@ -89,11 +89,11 @@ def test_the_tail_fit_is_counted(results):
     assert contrast["n_tail_fit"] == results.load_map(contrast["maps"]["tail_fit"]).sum() > 0
 
 
-def test_a_capped_fdr_does_not_hide_fwe_findings(tmp_path):
+def test_a_capped_fdr_is_warned_of_and_no_other_correction_is_offered(tmp_path):
     publish(make_study(tmp_path, n=199), "out")
     index = load_results("out").index
-    assert index["summary"][0] == "Nothing is significant at FDR q <= 0.05."
-    assert "--correction fwe" in index["summary"][1]
+    assert index["contrasts"][0]["n_significant"]["fwe"] > 0
+    assert index["summary"] == ["Nothing is significant at FDR q <= 0.05."]
     assert "permutations would do" in index["warnings"][-1]
 
 

@@ -49,9 +49,16 @@ def test_comparison_methods(baseline, fact):
 
 
 def test_design_and_inference():
-    design = replace(DESIGN, covariate_names=("age", "sex"), blocks=np.arange(16) // 8)
+    design = replace(DESIGN, covariates=np.eye(16, 2), covariate_names=("age", "sex"))
+    design = replace(design, blocks=np.arange(16) // 8)
     text = paragraph(design, fdr_method="by", min_cluster_size=20)
-    facts = ("control, n = 8", "2,744 voxels", "age and sex", "1,999 random permutations within 2")
+    facts = (
+        "control, n = 8",
+        "2,744 voxels",
+        "age and sex",
+        "1,999 random permutations",
+        "within 2",
+    )
     for fact in (*facts, "seed 7", "both directions", "q <= 0.01", "at least 20 voxels"):
         assert fact in text
     assert [reference.split()[0] for reference in cited_in(text)] == [

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from odvba_nipype.errors import InputError
+from odvba_nipype.options import DEFAULTS
 
 
 class Correction(NamedTuple):
@@ -32,9 +33,9 @@ CORRECTIONS = {
 class Threshold:
     """A correction, its level, and the fewest voxels that a cluster must have."""
 
-    correction: str = "auto"
-    alpha: float = 0.05
-    min_cluster_size: int = 0
+    correction: str = DEFAULTS["correction"]
+    alpha: float = DEFAULTS["alpha"]
+    min_cluster_size: int = DEFAULTS["min_cluster_size"]
 
     def __post_init__(self) -> None:
         if self.correction != "auto" and self.correction not in CORRECTIONS:
@@ -69,6 +70,11 @@ class Threshold:
 
     def given_maps(self, kinds: Collection[str]) -> "Threshold":
         """As :meth:`given_options`, from the kinds of map that an analysis made."""
+        if self.correction == "tfce-fdr" and "p_tfce_fwe" in kinds and "p_tfce" not in kinds:
+            raise InputError(
+                "The correction tfce-fdr needs the uncorrected p of TFCE, which this analysis did "
+                "not compute. Run it again with --correction tfce-fdr, or with --tfce-uncorrected."
+            )
         made = [c.option for c in CORRECTIONS.values() if c.option and c.kind in kinds]
         return self.given_options(made)
 
@@ -78,7 +84,11 @@ class Threshold:
         return CORRECTIONS[self.correction].kind
 
     def __str__(self) -> str:
+        return self.describe("voxels")
+
+    def describe(self, elements: str) -> str:
+        """The threshold in words, for clusters of ``voxels`` or ``vertices``."""
         text = f"{CORRECTIONS[self.correction].label} <= {self.alpha:g}"
         if self.min_cluster_size > 1:
-            text += f", in clusters of at least {self.min_cluster_size:,} voxels"
+            text += f", in clusters of at least {self.min_cluster_size:,} {elements}"
         return text

@@ -1,13 +1,15 @@
 """The results folder of Bayesian morphometry: what it says, and changing its level."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, cast
 
+from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.bma import network as bma_network
 from odvba_nipype.io.bma.network import StoredNetwork
 from odvba_nipype.io.results.folder import Results
 from odvba_nipype.io.results.tables import read_table
-from odvba_nipype.io.store import load_json
+from odvba_nipype.io.store import PathLike, load_json
 
 # Each key of the index, and its file.
 FILES = {
@@ -23,6 +25,16 @@ FILES = {
 _TEXT_COLUMNS = ("region", "cluster_region", "side")
 _WHOLE_COLUMNS = ("cluster", "i", "j", "k", "voxels")
 _MOST_LISTED = 5
+
+
+def add_files(results: Results, sources: Mapping[str, PathLike]) -> None:
+    """Add the file of each key of ``FILES`` to staged results that already hold the study."""
+    for key, name in FILES.items():
+        if key.endswith("_map"):
+            intent = "label" if "_dseg" in name else ("estimate", (), "gain")
+            results.index[key] = results.adopt_map(name, sources[key], intent)
+        else:
+            results.index[key] = results.add_file(name, sources[key])
 
 
 def reported_network(results: Results) -> StoredNetwork:
@@ -118,9 +130,9 @@ def set_alpha(results: Results, alpha: float) -> None:
     results.parameters["alpha"] = alpha
     network, clusters = reported_network(results), results.load_map(results.index["search_map"])
     clusters = clusters * (clusters <= len(network["representatives"]))
-    results.add_map(results.index["clusters_map"], clusters)
+    results.add_map(FILES["clusters_map"], clusters, intent="label")
     paths = {key: results.folder / name for key, name in FILES.items()}
-    located = (clusters, results.grid, results.anatomy)
+    located = (clusters, cast(Grid, results.grid), results.anatomy)
     bma_network.write_representatives(paths["representatives_table"], network, *located)
     bma_network.write_regions(paths["regions_table"], *located)
     bma_network.write_probabilities(paths["probability_table"], network, results.design)

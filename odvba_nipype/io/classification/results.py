@@ -7,6 +7,7 @@ from odvba_nipype.core.classification.validation import FALLBACK_SHARE
 from odvba_nipype.core.inference.thresholds import Threshold
 from odvba_nipype.io.classification.model import MODEL
 from odvba_nipype.io.results.folder import Results
+from odvba_nipype.io.results.naming import plural
 from odvba_nipype.io.store import PathLike, load_json
 
 Entry = dict[str, Any]
@@ -56,8 +57,9 @@ def lead_summary(results: Results) -> None:
     ]
     if other := entry.get("comparison"):
         lines.append(
-            f"With voxels selected by {method_name(other)}: accuracy {other['accuracy']:.1%}, "
-            f"AUC {other['auc']:.3f}. {paired_sentence(entry['paired_test'])}"
+            f"With {plural(results.grid.element)} selected by {method_name(other)}: accuracy "
+            f"{other['accuracy']:.1%}, AUC {other['auc']:.3f}. "
+            f"{paired_sentence(entry['paired_test'])}"
         )
     results.index["summary"] = [
         *lines,
@@ -86,12 +88,13 @@ def _adopt(results: Results, path: PathLike, label: str) -> Entry:
     }
     for key, (source, name) in names.items():
         if source in files:
-            entry[key] = results.add_file(name, files[source])
-    results.warn(_notices(entry))
+            add = results.adopt_map if key == "selection_map" else results.add_file
+            entry[key] = add(name, files[source])
+    results.warn(_notices(entry, results.grid.element))
     return entry
 
 
-def _notices(entry: Entry) -> list[str]:
+def _notices(entry: Entry, element: str) -> list[str]:
     numbers = [str(n) for n, fold in enumerate(entry["folds"], 1) if fold["fallback"]]
     places = [f"fold{'s' * (len(numbers) > 1)} {', '.join(numbers)}"] if numbers else []
     if entry.get("final_model", {}).get("fallback"):
@@ -99,9 +102,10 @@ def _notices(entry: Entry) -> list[str]:
     notices = []
     if places:
         notices.append(
-            f"{_METHODS[entry['method']][0].upper()}{method_name(entry)[1:]} found no voxel at "
-            f"{Threshold.of(entry['selection'])} for {' and '.join(places)}. The fallback used "
-            f"the {FALLBACK_SHARE:.0%} of voxels with the largest statistic instead."
+            f"{_METHODS[entry['method']][0].upper()}{method_name(entry)[1:]} found no {element} at "
+            f"{Threshold.of(entry['selection']).describe(plural(element))} "
+            f"for {' and '.join(places)}. The fallback used "
+            f"the {FALLBACK_SHARE:.0%} of {plural(element)} with the largest statistic instead."
         )
     if entry["regions"] == "clusters":
         notices.append("No atlas applies, so the classifier's regions are connected clusters.")

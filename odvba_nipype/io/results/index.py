@@ -6,10 +6,12 @@ from typing import Any
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.store import load_json
 
-FORMAT_VERSION = 1
+# The newest version that this release reads; see least_version for the one that it writes.
+FORMAT_VERSION = 2
 INDEX = "results.json"
 REPORT = "report.html"
 MASK = "desc-analysed_mask.nii.gz"
+DOMAIN = "desc-analysed_domain.nii.gz"
 
 _REQUIRED = {
     "analysis": str,
@@ -23,6 +25,15 @@ _REQUIRED = {
 def is_plain_name(name: Any) -> bool:
     """Whether ``name`` can only be a visible file directly inside a folder."""
     return isinstance(name, str) and name[:1] not in ("", ".") and Path(name).name == name
+
+
+def least_version(index: dict[str, Any]) -> int:
+    """The first format version whose readers understand an index.
+
+    Those of version 1 take every map for a volume, and all contrasts for directions of one test.
+    """
+    several = any(contrast.get("test") for contrast in index["contrasts"])
+    return 2 if several or "domain" in index else 1
 
 
 def read_index(folder: Path) -> dict[str, Any]:
@@ -43,7 +54,7 @@ def read_index(folder: Path) -> dict[str, Any]:
             f"{FORMAT_VERSION}. Upgrade odvba_nipype."
         )
     if (
-        version != FORMAT_VERSION
+        version not in range(1, FORMAT_VERSION + 1)
         or not all(isinstance(index.get(key), kind) for key, kind in _REQUIRED.items())
         or not all(map(is_plain_name, index["files"]))
     ):

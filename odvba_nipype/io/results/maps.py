@@ -6,39 +6,40 @@ from typing import Any
 
 import numpy as np
 
-from odvba_nipype.core.design.effects import effect_measure, effect_sizes
+from odvba_nipype.core.design.effects import effect_sizes
 from odvba_nipype.core.kernels.threads import map_in_threads
-from odvba_nipype.io.results.folder import Results
-from odvba_nipype.io.results.naming import contrast_name, contrast_title, is_probability, map_name
-from odvba_nipype.io.store import load_map
+from odvba_nipype.io.results.contents import Results
+from odvba_nipype.io.results.kinds import intent_of
+from odvba_nipype.io.results.naming import contrast_name, distinct_names, is_probability, map_name
+from odvba_nipype.io.store import subject_counts
+
+Contrast = dict[str, Any]
 
 
 def write_maps(
     results: Results, inference: Mapping[str, Any], one_minus_p: bool = False, n_threads: int = 1
 ) -> None:
     """Add the content of an inference file to staged results that already hold the study."""
-    index, design = results.index, results.design
+    index, tested = results.index, inference["contrasts"]
     results.parameters.update(inference["parameters"])
     results.warn(inference["notices"])
     index.update(n_permutations=inference["n_permutations"], exhaustive=inference["exhaustive"])
     index["null"] = results.add_file("desc-maxima_null.npz", inference["null_file"])
     index["n_voxels"] = results.grid.n_voxels
-    jobs = _descriptive_maps(results, inference["contrasts"][0]["direction"] != "any")
-    for tested in inference["contrasts"]:
-        direction, names = tested["direction"], {}
-        name = contrast_name(design, direction)
-        for kind, source in tested["maps"].items():
-            names[kind] = map_name(name, kind)
-            jobs.append(partial(results.add_file, names[kind], source))
-            if one_minus_p and is_probability(kind):
-                names[f"one_minus_{kind}"] = target = map_name(name, kind, "oneMinus")
-                jobs.append(partial(_write_complement, results, target, source))
-        title = contrast_title(design, direction)
-        contrast = {"name": name, "direction": direction, "title": title, "maps": names}
-        if fitted := tested["maps"].get("tail_fit"):
-            contrast["n_tail_fit"] = int(np.count_nonzero(load_map(fitted, results.grid)))
-        index["contrasts"].append(contrast)
+    names = distinct_names(contrast_name(results.design_of(c), c["direction"]) for c in tested)
+    index["contrasts"] = [_entry(results, *pair) for pair in zip(tested, names, strict=True)]
+
+    jobs: list[Callable[[], None]] = []
+    if results.data is not None:
+        jobs += [partial(_write_effect_size, results, test) for test in results.tests]
+    jobs += [
+        partial(_write_contrast, results, contrast, own["maps"], one_minus_p)
+        for contrast, own in zip(index["contrasts"], tested, strict=True)
+    ]
     list(map_in_threads(lambda job: job(), jobs, n_threads))
+    _write_sample_maps(results)
+    if effect := index["contrasts"][0].get("effect_size"):
+        index["effect_size"] = effect
 
 
 def add_extras(results: Results, extras: Mapping[str, Any]) -> None:
@@ -47,24 +48,60 @@ def add_extras(results: Results, extras: Mapping[str, Any]) -> None:
     results.parameters.update(extras.get("parameters", {}))
     results.warn(extras.get("notices", []))
     for name, source in extras.get("files", {}).items():
-        results.add_file(name, source)
+        (results.adopt_map if name.endswith("_statmap.nii.gz") else results.add_file)(name, source)
 
 
-def _write_complement(results: Results, name: str, source: str) -> None:
-    """1 - p with 0 outside the mask, as FSL's randomise writes it."""
-    results.add_map(name, 1 - load_map(source, results.grid).astype(float))
+def _entry(results: Results, tested: Mapping[str, Any], name: str) -> Contrast:
+    design, direction = results.design_of(tested), tested["direction"]
+    contrast = {"name": name, "direction": direction, "title": design.contrast_title(direction)}
+    contrast["test"] = tested.get("test", 0)
+    if design.hypothesis:
+        contrast["hypothesis"] = design.hypothesis
+    # A test may have fewer distinct relabellings than the others of its run.
+    own = {key: tested[key] for key in ("n_permutations", "exhaustive") if key in tested}
+    return {**contrast, **own, "maps": {}, "effect_size": None}
 
 
-def _descriptive_maps(results: Results, signed: bool) -> list[Callable[[], Any]]:
-    """Name the mean and effect-size maps in the index, and return the jobs that write them."""
-    data, design = results.data, results.design
-    if data is None:
-        return []
-    mean = results.index["mean_map"] = "stat-mean_statmap.nii.gz"
-    jobs: list[Callable[[], Any]] = [lambda: results.add_map(mean, data.mean(axis=1))]
-    if signed:
-        measure = effect_measure(design)
-        name = map_name(contrast_name(design, "positive"), measure)
-        results.index["effect_size"] = {"measure": measure, "map": name}
-        jobs.insert(0, lambda: results.add_map(name, effect_sizes(data, design)))
-    return jobs
+def _write_contrast(
+    results: Results, contrast: Contrast, sources: Mapping[str, str], one_minus_p: bool
+) -> None:
+    maps, design = contrast["maps"], results.design_of(contrast)
+    for kind, source in sources.items():
+        intent = intent_of(kind, design, results.parameters.get("method"))
+        maps[kind] = results.adopt_map(map_name(contrast["name"], kind), source, intent)
+        if one_minus_p and is_probability(kind):
+            # With 0 outside the mask, as FSL's randomise writes it.
+            name = map_name(contrast["name"], kind, "oneMinus")
+            complement = 1 - results.load_map(maps[kind]).astype(float)
+            maps[f"one_minus_{kind}"] = results.add_map(name, complement, 0, intent_of(f"1-{kind}"))
+    if "tail_fit" in maps:
+        contrast["n_tail_fit"] = int(np.count_nonzero(results.load_map(maps["tail_fit"])))
+
+
+def _write_effect_size(results: Results, test: list[Contrast]) -> None:
+    """One map for a test, signed as its positive direction. A dissimilarity has none."""
+    data, design = results.data, results.design_of(test[0])
+    distance = results.parameters.get("method") == "dissimilarity"
+    if data is None or distance or test[0]["direction"] not in design.directions:
+        return
+    name = test[0]["name"]
+    if test[0]["direction"] == "negative":
+        name = contrast_name(design, "positive") + (
+            str(test[0]["test"] + 1) * bool(test[0]["test"])
+        )
+    measure, values = design.effect_measure, effect_sizes(data, design)
+    entry = results.add_map(map_name(name, measure), values, 0, intent_of(measure, design))
+    for contrast in test:
+        contrast["effect_size"] = {"measure": measure, "map": entry}
+
+
+def _write_sample_maps(results: Results) -> None:
+    """The subjects' mean and, where some lack a voxel, how many have it."""
+    index, design = results.index, results.design
+    if (data := results.data) is not None:
+        mean = data.mean(axis=1)
+        index["mean_map"] = results.add_map("stat-mean_statmap.nii.gz", mean, 0, intent_of("mean"))
+    if design.missing is not None or results.parameters.get("missing_voxels") == "available":
+        counts = subject_counts(design, results.grid.n_voxels)
+        name = "stat-count_statmap.nii.gz"
+        index["count_map"] = results.add_map(name, counts, 0, intent_of("count"))

@@ -2,12 +2,15 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
+from itertools import count
 
 from odvba_nipype.core.design.model import Design
 
 # The BIDS-style entities of each kind of map that is not simply ``stat-<kind>``.
 _ENTITIES = {
     "p_fwe": ("p", "fwe"),
+    "p_pooled": ("p", "pooled"),
     "p_tfce": ("p", "tfce"),
     "q_tfce": ("q", "tfce"),
     "p_tfce_fwe": ("p", "tfceFwe"),
@@ -28,21 +31,24 @@ def file_label(text: str) -> str:
     >>> file_label("../Größe des Kopfes"), file_label("APOE4+")
     ('GroßeDesKopfes', 'APOE4Plus')
     """
+    return _camel_case(text).encode()[:54].decode(errors="ignore")
+
+
+def _camel_case(text: str) -> str:
     signed = re.sub(r"^-(?=\d)|-$", " minus ", text.translate(_SIGNS))
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", signed))
     first, *rest = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", bare)) or [""]
-    return (first + "".join(map(_capital, rest))).encode()[:54].decode(errors="ignore")
+    return first + "".join(map(_capital, rest))
 
 
 def contrast_name(design: Design, direction: str) -> str:
     """The contrast's label in file names, such as ``controlGtPatient``."""
     variable = file_label(design.variable) or "variable"
-    if direction == "any":
-        return f"{variable}Difference"
-    if design.kind == "continuous":
-        return variable + _capital(direction)
-    if design.kind == "one_sample":
-        return "meanGtZero" if direction == "positive" else "meanLtZero"
+    if not design.compared_levels(direction):
+        first, *rest = design.contrast_words(direction)
+        if not rest:
+            return _shortened(first) or variable + _capital(direction)
+        return (file_label(first) or "variable") + "".join(rest)
     labels = [file_label(level) for level in design.levels]
     a, b = (variable[:12] + label if label[:1].isdigit() else label for label in labels)
     if not (a and b) or f"{a}Gt{b}".casefold() == f"{b}Gt{a}".casefold():
@@ -51,15 +57,48 @@ def contrast_name(design: Design, direction: str) -> str:
     return f"{first}Gt{_capital(second)}"
 
 
+def _shortened(name: str) -> str:
+    """A label that keeps its end, where a long name says its direction."""
+    whole = _camel_case(name).encode()
+    return (whole if len(whole) <= 110 else whole[:80] + whole[-30:]).decode(errors="ignore")
+
+
+def distinct_names(names: Iterable[str]) -> list[str]:
+    """The names, numbered where they would be the same on a file system that ignores case.
+
+    >>> distinct_names(["aGtB", "bGtA", "AGtB"])
+    ['aGtB', 'bGtA', 'AGtB2']
+    """
+    taken: dict[str, str] = {}
+    for name in names:
+        numbered = (f"{name}{number}" if number > 1 else name for number in count(1))
+        free = next(own for own in numbered if own.casefold() not in taken)
+        taken[free.casefold()] = free
+    return list(taken.values())
+
+
 def contrast_title(design: Design, direction: str) -> str:
     """The contrast in a sentence, such as ``control > patient``."""
-    if direction == "any":
-        return f"difference between {', '.join(design.levels[:-1])} and {design.levels[-1]}"
-    if design.kind == "continuous":
-        return f"{'rising' if direction == 'positive' else 'falling'} with {design.variable}"
-    if design.kind == "one_sample":
-        return "mean > 0" if direction == "positive" else "mean < 0"
-    return " > ".join(design.levels if direction == "positive" else design.levels[::-1])
+    return design.contrast_title(direction)
+
+
+def counted(number: int, noun: str) -> str:
+    """``1 voxel``, ``1,200 vertices``."""
+    return f"{number:,} {noun if number == 1 else plural(noun)}"
+
+
+def plural(noun: str) -> str:
+    """``voxels``, ``vertices``."""
+    return "vertices" if noun == "vertex" else f"{noun}s"
+
+
+def in_elements(text: str, element: str) -> str:
+    """A sentence about voxels, as one about vertices or grayordinates.
+
+    >>> in_elements("Voxel-based, at each voxel of 9 voxels.", "vertex")
+    'Voxel-based, at each vertex of 9 vertices.'
+    """
+    return re.sub(r"\bvoxel(s?)\b(?!-)", lambda word: plural(element) if word[1] else element, text)
 
 
 def is_probability(kind: str) -> bool:

@@ -32,18 +32,18 @@ def _nodes_of_run(node: Path) -> list[Path] | None:
         except (OSError, ValueError, KeyError, TypeError):
             continue
         folders = [(root / entry["result"].lstrip("/\\")).parent.resolve() for entry in listed]
-        if node in folders:
+        if {node, node.parent} & set(folders):
             return folders
     return None
 
 
 def are_rivals(earlier: Path, node: Path) -> bool:
-    """Whether these are the working folders of two nodes of the same run."""
+    """Whether these are the working folders of two nodes of one run, or lie directly in them."""
     earlier, node = earlier.resolve(), node.resolve()
     if earlier == node or not earlier.is_dir():
         return False
     if (folders := _nodes_of_run(node)) is not None:
-        return earlier in folders
+        return bool({earlier, earlier.parent} & set(folders))
     # A MapNode's parts are never listed, and Nipype's create_report may be off.
     return len(earlier.parts) == len(node.parts) and all(
         one == other or (_BRANCH.fullmatch(one) and _BRANCH.fullmatch(other))

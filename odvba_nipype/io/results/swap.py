@@ -59,6 +59,11 @@ def recover(folder: Path) -> None:
             pass
 
 
+def remove_state(folder: Path) -> None:
+    """Leave only the results in a folder that no workflow publishes to."""
+    shutil.rmtree(folder / _STATE, ignore_errors=True)
+
+
 def _stamp(path: Path) -> list[int] | None:
     return [path.stat().st_size, path.stat().st_mtime_ns] if path.is_file() else None
 

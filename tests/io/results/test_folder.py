@@ -139,7 +139,7 @@ def test_results_that_lost_a_file_are_stale_and_still_replaced(out, lost):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": 2}, "Upgrade"), ({"files": ["work/node"]}, "not an index")],
+    [({"format_version": 3}, "Upgrade"), ({"files": ["work/node"]}, "not an index")],
 )
 def test_an_unknown_index_is_neither_read_nor_replaced(out, change, message):
     index = out / "results.json"

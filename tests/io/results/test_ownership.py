@@ -27,7 +27,7 @@ class Empty(Publisher):
 
 def workflow_of(*nodes, **execution):
     workflow = Workflow("study", base_dir=str(Path("work").absolute()))
-    workflow.config["execution"].update(execution)
+    workflow.config["execution"].update(execution, crashdump_dir=workflow.base_dir)
     workflow.add_nodes(nodes)
     return workflow
 
