@@ -5,17 +5,16 @@ from typing import Any
 
 from nipype.interfaces.base import File, TraitedSpec, traits
 
-from odvba_nipype.core.baseline.filters import (
-    DEFAULTS,
-    SETTINGS,
-    Baseline,
-    check_parametric,
-    parametric_p,
-)
-from odvba_nipype.core.design.model import adjust_data
+from odvba_nipype.core.baseline.filters import DEFAULTS, SETTINGS, Baseline
+from odvba_nipype.core.baseline.parametric import check_parametric, parametric_p, tested_statistic
+from odvba_nipype.core.design.adjust import check_shape
+from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
+from odvba_nipype.interfaces.parameters import trait
 from odvba_nipype.io import store
 from odvba_nipype.io.methods.registry import save_method
+from odvba_nipype.options import BASELINE
 
 
 class _BaselineFilterInputSpec(StageInputSpec):
@@ -27,17 +26,18 @@ class _BaselineFilterInputSpec(StageInputSpec):
     )
     margin_mask_file = File(exists=True, desc="from LearningSets with margin_mm")
     method = traits.Enum(*DEFAULTS, usedefault=True, desc="the filter")
-    fwhm = traits.Float(desc="glm: the Gaussian's width in mm; 8 by default, 0 for none")
-    ps_hmax = traits.Float(desc="ps: the largest bandwidth in voxels; 5 by default")
-    ps_ladjust = traits.Float(desc="ps: larger values adapt less; 1 by default")
-    wavelet_window = traits.Int(desc="wavelet: the activity window in voxels; 5 by default")
-    wavelet_factor = traits.Float(desc="wavelet: the threshold in noise deviations; 2 by default")
+    fwhm = trait(BASELINE["fwhm"].but(range=None), usedefault=False)
+    ps_hmax = trait(BASELINE["ps_hmax"].but(range=None), usedefault=False)
+    ps_ladjust = trait(BASELINE["ps_ladjust"].but(range=None), usedefault=False)
+    wavelet_window = trait(BASELINE["wavelet_window"].but(range=None), usedefault=False)
+    wavelet_factor = trait(BASELINE["wavelet_factor"].but(range=None), usedefault=False)
     parametric = traits.Bool(False, usedefault=True, desc="whether ParametricP will follow")
 
 
 class _BaselineFilterOutputSpec(TraitedSpec):
     method_file = File(exists=True, desc="the t-test of the filtered images, for the permutations")
     filtered_file = File(exists=True, desc="their matrix, adjusted for the design's nuisance")
+    filtered_files = traits.List(File(exists=True), desc="the same for every test of the run")
 
 
 class BaselineFilter(Stage):
@@ -53,25 +53,35 @@ class BaselineFilter(Stage):
     def _run_stage(self, folder: Path) -> dict[str, Any]:
         inputs = self.inputs
         baseline = Baseline(inputs.method, **self._given(*SETTINGS))
-        design, target = store.load_design(inputs.design_file), store.load_grid(inputs.mask_file)
-        if inputs.parametric:
+        designs, target = store.load_designs(inputs.design_file), store.load_grid(inputs.mask_file)
+        for design in designs if inputs.parametric else ():
             check_parametric(design)
         data, grid, notices = store.load_matrix(inputs.data_file), target, []
         if baseline.margin_mm and inputs.margin_data_file:
             data = store.load_matrix(inputs.margin_data_file)
             grid = store.load_grid(inputs.margin_mask_file)
-        elif baseline.margin_mm and not target.mask.all():
+        elif baseline.margin_mm and isinstance(target, Grid) and not target.mask.all():
             notices.append("The images were filtered as if they were zero outside the mask.")
+        check_shape(data, designs[0])
 
-        path = str(folder / "filtered.npy")
-        filtered = store.create_matrix(path, (target.n_voxels, data.shape[1]))
-        baseline.filter(data, grid, target, out=filtered, n_threads=self.num_threads)
-        adjust_data(filtered, design, out=filtered)
-        filtered.flush()
-        files = {"data": path, "design": str(Path(inputs.design_file).absolute())}
+        paths = [str(folder / f"filtered{test or ''}.npy") for test in range(len(designs))]
+        outs = [store.create_matrix(path, (target.n_voxels, data.shape[1])) for path in paths]
+        baseline.prepare(data, designs, grid, target, outs, self.num_threads)
+        for out in outs:
+            # A filter spreads its neighbours' effect into a constant voxel.
+            out[store.load_constant(inputs.design_file)] = 0
+            out.flush()
         parameters = {**baseline.parameters, "parametric": inputs.parametric}
-        method_file = save_method(folder / "method.json", "ttest", files, parameters, notices)
-        return {"method_file": method_file, "filtered_file": path}
+        design_file = str(Path(inputs.design_file).absolute())
+        first, *others = (({"data": path, "design": design_file}, parameters) for path in paths)
+        method_file = save_method(
+            folder / "method.json",
+            "ttest",
+            *first,
+            notices,
+            **({"others": others} if others else {}),
+        )
+        return {"method_file": method_file, "filtered_file": paths[0], "filtered_files": paths}
 
 
 class _ParametricPInputSpec(StageInputSpec):
@@ -85,9 +95,10 @@ class _ParametricPOutputSpec(TraitedSpec):
 
 
 class ParametricP(Stage):
-    """Take uncorrected p from Student's distribution, as SPM does.
+    """Take uncorrected p from the t or F distribution, as SPM does.
 
-    Family-wise, cluster and TFCE p-values stay those of the permutations.
+    Family-wise, cluster and TFCE p-values stay those of the permutations. Under unequal variances
+    the statistic is the weighted one, which the permutations test too.
     """
 
     input_spec = _ParametricPInputSpec
@@ -96,12 +107,15 @@ class ParametricP(Stage):
     def _run_stage(self, folder: Path) -> dict[str, Any]:
         inference = store.load_json(self.inputs.inference_file)
         if inference["parameters"].get("method") not in DEFAULTS:
-            raise ValueError(f"{self.inputs.inference_file} does not hold t maps")
+            raise InputError(f"{self.inputs.inference_file} does not hold t or F maps.")
         grid = store.load_grid(self.inputs.mask_file)
-        design = store.load_design(self.inputs.design_file)
+        designs = store.load_designs(self.inputs.design_file)
         for contrast in inference["contrasts"]:
-            p = parametric_p(store.load_map(contrast["maps"]["statistic"], grid), design)
-            path = folder / f"{contrast['direction']}_p.nii"
+            test = contrast.get("test", 0)
+            z = store.load_map(contrast["maps"]["z"], grid)
+            p = parametric_p(tested_statistic(z, designs[test]), designs[test])
+            p[store.load_constant(self.inputs.design_file)] = 1
+            path = folder / f"{contrast['direction']}{test or ''}_p.nii"
             contrast["maps"]["p"] = store.save_map(path, p, grid, fill=1)
         inference["parameters"]["parametric"] = True
         return {"inference_file": store.save_json(folder / "inference.json", inference)}

@@ -6,7 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from odvba_nipype.core.design.model import Design, check_shape
+from odvba_nipype.core.design.adjust import check_shape
+from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.design.relabel import Relabeller, units_of
 from odvba_nipype.errors import InputError
 
@@ -65,7 +66,7 @@ def check_data(data: np.ndarray, design: Design, domain: HasVoxels | None = None
 
 def _check_rows(design: Design) -> None:
     n = len(design.subjects)
-    for name in ("values", "covariates", "tested", "blocks", "persons"):
+    for name in ("values", "covariates", "tested", "blocks", "persons", "weights"):
         if (column := getattr(design, name)) is None:
             continue
         if len(column) != n:

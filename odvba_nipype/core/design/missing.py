@@ -1,29 +1,47 @@
-"""Voxels that some subjects lack."""
+"""Voxels that some subjects lack.
+
+To leave a row out of a regression is to give it a nuisance column of its own. That is a small
+update of the complete model, so each pattern of missing rows costs little.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 
-def patterns(missing: np.ndarray | None, n_rows: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield the voxels that lack the same rows, with the rows that they have as booleans."""
+class Gap(NamedTuple):
+    """The ``voxels`` that lack the same ``rows``.
+
+    For a vector x that is adjusted for the nuisance, ``x[rows] @ root`` are the coordinates of the
+    part of x that is lost with those rows. Each column of ``root`` costs a degree of freedom.
+    """
+
+    voxels: np.ndarray
+    rows: np.ndarray
+    root: np.ndarray
+
+    def excess(self, residuals: np.ndarray) -> np.ndarray:
+        """By how much the missing rows' values exceed what the other rows predict for them."""
+        return np.asarray(residuals[:, self.rows] @ self.root @ self.root.T)
+
+
+def gaps(missing: np.ndarray | None, nuisance_basis: np.ndarray) -> Iterator[Gap]:
+    """Group (voxel, row) pairs by their pattern."""
     if missing is None or not len(missing):
         return
-    pairs = np.unique(missing, axis=0)
-    voxels, starts = np.unique(pairs[:, 0], return_index=True)
+    n_rows = len(nuisance_basis)
+    pairs = np.unique(missing[:, 0].astype(np.int64) * n_rows + missing[:, 1])
+    voxels, starts = np.unique(pairs // n_rows, return_index=True)
     alike: dict[bytes, list[int]] = {}
-    for voxel, rows in zip(voxels.tolist(), np.split(pairs[:, 1], starts[1:]), strict=True):
+    for voxel, rows in zip(voxels.tolist(), np.split(pairs % n_rows, starts[1:]), strict=True):
         alike.setdefault(rows.tobytes(), []).append(voxel)
-    for absent, own in alike.items():
-        present = np.ones(n_rows, bool)
-        present[np.frombuffer(absent, pairs.dtype)] = False
-        yield np.array(own), present
-
-
-def restricted(basis: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of what ``basis`` spans on the present rows; 0 on the others."""
-    left, singular, _ = np.linalg.svd(basis * present[:, None], full_matrices=False)
-    return np.asarray(left[:, singular > 1e-7] * present[:, None])
+    for pattern, own in alike.items():
+        rows = np.frombuffer(pattern, np.int64)
+        known = nuisance_basis[rows]
+        values, vectors = np.linalg.eigh(np.eye(len(rows)) - known @ known.T)
+        kept = values > 1e-9
+        yield Gap(np.array(own), rows, vectors[:, kept] / np.sqrt(values[kept]))
 
 
 def select_rows(missing: np.ndarray | None, index: np.ndarray) -> np.ndarray | None:

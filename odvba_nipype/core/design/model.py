@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from odvba_nipype.core.design.missing import patterns, restricted, select_rows
+from odvba_nipype.core.design.adjust import adjust_data as adjust_data
+from odvba_nipype.core.design.missing import select_rows
 from odvba_nipype.core.design.terms import Kind as Kind
 from odvba_nipype.core.design.terms import Variances
 from odvba_nipype.core.design.words import Words
@@ -172,55 +173,6 @@ class Design(Words):
     def as_paired(self) -> "Design":
         """The test of differences, first level minus second, with these rows as the pairs."""
         return replace(self, kind="paired", values=np.ones(len(self.subjects)))
-
-
-def adjust_data(data: np.ndarray, design: Design, out: np.ndarray | None = None) -> np.ndarray:
-    """Residualise a voxels x subjects matrix into float32, a slab at a time.
-
-    Voxels that are constant over subjects, or that the nuisance explains entirely, become exactly
-    zero: their rounding error would otherwise pass for signal in any scale-free statistic. A voxel
-    that some subjects lack is adjusted among the others, and is zero in those.
-    """
-    check_shape(data, design)
-    if out is not None and out.shape != data.shape:
-        raise InputError(f"The data have the shape {data.shape}, and out has {out.shape}.")
-    adjusted = np.empty(data.shape, np.float32) if out is None else out
-    complete, weights = np.ones(len(data), bool), design.weigh(np.ones(data.shape[1]))
-    for voxels, present in patterns(design.missing, data.shape[1]):
-        basis = restricted(design.nuisance_basis, present)[present]
-        rows = np.zeros((len(voxels), data.shape[1]), np.float32)
-        rows[:, present] = _residuals(data[voxels][:, present], basis, weights[present])
-        adjusted[voxels], complete[voxels] = rows, False
-    step = max(1, 2**18 // data.shape[1])
-    for start in range(0, len(data), step):
-        slab = slice(start, start + step)
-        residual = _residuals(data[slab], design.nuisance_basis, design.weights)
-        np.copyto(adjusted[slab], residual, where=complete[slab, None])
-    return adjusted
-
-
-def check_shape(data: np.ndarray, design: Design) -> None:
-    """Raise :class:`InputError` unless ``data`` is a matrix with a column for each subject."""
-    n = len(design.subjects)
-    if np.ndim(data) != 2 or data.shape[1] != n or data.dtype.kind not in "biuf":
-        raise InputError(
-            f"The data must be numbers, voxels x subjects, and the design has {n} subjects; but "
-            f"their shape is {np.shape(data)}."
-        )
-    if design.missing is not None and design.missing[:, 0].max(initial=-1) >= len(data):
-        raise InputError(f"The design lists missing voxels beyond the {len(data)} of the data.")
-
-
-def _residuals(rows: np.ndarray, basis: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
-    rows = np.asarray(rows, dtype=float)
-    total = np.einsum("ij,ij->i", rows, rows)
-    if not np.isfinite(total).all():
-        raise InputError("The data hold NaN or infinite values. Leave those voxels out.")
-    variation = total - rows.sum(axis=1) ** 2 / max(1, rows.shape[1])
-    rows = rows if weights is None else rows * weights
-    residual = rows - (rows @ basis) @ basis.T
-    residual[np.minimum(np.einsum("ij,ij->i", residual, residual), variation) <= 1e-13 * total] = 0
-    return np.asarray(residual)
 
 
 def _columns(values: np.ndarray, n: int, what: str) -> np.ndarray:

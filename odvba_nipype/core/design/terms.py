@@ -1,7 +1,7 @@
 """What a design is made of: its rows, its tested columns and its nuisance."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -184,10 +184,18 @@ class Terms:
         """The tested column, adjusted. Its coefficient is A minus B, the slope, or the mean.
 
         In a linear design it has the length that two equal groups give, whatever the coding.
+        Weights change its direction and not its length.
         """
+        return self._regressor.copy()
+
+    @cached_property
+    def _regressor(self) -> np.ndarray:
         if self.general:
             return np.asarray(self.tested_basis[:, 0] * np.sqrt(len(self.subjects)) / 2)
-        return self.residualize(self.weigh(np.ascontiguousarray(self.tested_columns[:, 0])))
+        if self.weights is not None:
+            length = np.linalg.norm(replace(self, weights=None).regressor)
+            return np.asarray(self.tested_basis[:, 0] * length)
+        return self.residualize(np.ascontiguousarray(self.tested_columns[:, 0]))
 
     def weigh(self, rows: np.ndarray) -> np.ndarray:
         """Apply the weights, if there are any, to ``rows``, whose last axis is subjects."""

@@ -141,9 +141,10 @@ class Words(Terms):
             unit = "all the scans of a subject together"
         if self.flips_signs:
             return f"Signs were flipped for {unit}, which assumes symmetric errors."
+        weighed = "Each subject was weighted by its own spread under the null model, and the"
         return (
-            f"The sign of the adjusted regressor was flipped for {unit} (Hemerik et al., 2020), "
-            "which allows for unequal variances."
+            f"{'The' if self.weights is None else weighed} sign of the adjusted regressor was "
+            f"flipped for {unit} (Hemerik et al., 2020), which allows for unequal variances."
         )
 
     @property

@@ -4,10 +4,16 @@ import math
 
 import numpy as np
 
+from odvba_nipype.errors import InputError
+
+
+def _check_method(method: str) -> None:
+    if method not in ("bh", "by"):
+        raise InputError(f"The FDR method is 'bh' or 'by', not {method!r}.")
+
 
 def _dependence_factor(n_tests: int, method: str) -> float:
-    if method not in ("bh", "by"):
-        raise ValueError(f"the FDR method is 'bh' or 'by', not {method!r}")
+    _check_method(method)
     return float(np.sum(1 / np.arange(1, n_tests + 1))) if method == "by" else 1.0
 
 
@@ -28,12 +34,31 @@ def fdr_q(p: np.ndarray, method: str = "bh") -> np.ndarray:
     """
     flat = np.asarray(p, dtype=float).ravel()
     if not np.all((flat >= 0) & (flat <= 1)):
-        raise ValueError("p-values must lie between 0 and 1")
-    order = np.argsort(flat)
-    scale = flat.size * _dependence_factor(flat.size, method) / np.arange(1, flat.size + 1)
-    q = np.empty_like(flat)
-    q[order] = np.minimum.accumulate((flat[order] * scale)[::-1])[::-1]
-    return np.minimum(q, 1).reshape(np.shape(p))
+        raise InputError("The p-values must lie between 0 and 1.")
+    _check_method(method)
+    # Imported here, because scipy.stats would slow the start of every command.
+    from scipy.stats import false_discovery_control
+
+    return np.reshape(false_discovery_control(flat, method=method), np.shape(p))
+
+
+def pooled_q(p_pooled: np.ndarray, p_fwe: np.ndarray, method: str = "bh") -> np.ndarray:
+    """The q of p-values from a null pooled over voxels, never above the family-wise p.
+
+    All voxels then share one threshold. The false discovery rate at that threshold is bounded by
+    the expected share of false findings, which Benjamini-Hochberg estimates, and also by the chance
+    of any at all. The second bound is the tighter one for a few voxels of a smooth map.
+    Benjamini-Yekutieli is left as it is, to keep its guarantee.
+
+    Examples
+    --------
+    >>> pooled_q(np.array([0.03, 0.5, 0.9]), np.array([0.04, 0.8, 1])).round(3).tolist()
+    [0.04, 0.75, 0.9]
+    """
+    if np.shape(p_pooled) != np.shape(p_fwe):
+        raise InputError(f"The p maps differ in shape: {np.shape(p_pooled)}, {np.shape(p_fwe)}.")
+    q = fdr_q(p_pooled, method)
+    return np.minimum(q, p_fwe) if method == "bh" else q
 
 
 def permutation_limit(
