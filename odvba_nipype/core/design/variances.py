@@ -24,6 +24,8 @@ _N_VOXELS = 16_384
 _GREATEST_WEIGHT = 3.0
 # `auto` wants a difference in standard deviation that is both this sure and this large.
 _AUTO_P, _AUTO_RATIO = 0.001, 1.2
+# One flip in eight gives this many subjects the same sign, and so nearly the observed map.
+_FEW = 4
 
 
 def settle_variances(
@@ -56,7 +58,14 @@ def settle_variances(
             f"{ratio:.1f}. Shuffling would then give wrong p-values, so the test allows for "
             "unequal variances. --variances equal turns that off."
         )
-    return [d if d.flips_signs else _unequal(d, sample) for d in designs], notices
+    settled = [d if d.flips_signs else _unequal(d, sample) for d in designs]
+    if choice == "unequal" and (few := next(filter(_rests_on_few, designs), None)):
+        notices.append(
+            f"The test of '{few.variable}' rests on {_FEW} subjects or fewer, such as a very small "
+            "group. Allowing for unequal variances then leaves it little power. If they vary no "
+            "more than the others, --variances equal finds more."
+        )
+    return settled, notices
 
 
 def spread_ratio(sample: np.ndarray, design: Design) -> float:
@@ -107,6 +116,13 @@ def _unequal(design: Design, sample: np.ndarray) -> Design:
     variance = np.where(variance > 0, np.maximum(variance, typical / _GREATEST_WEIGHT**2), typical)
     # Rounded, so that no result depends on the last bits of a matrix product.
     return replace(design, weights=np.sqrt(variance.mean() / variance).round(4)[units])
+
+
+def _rests_on_few(design: Design) -> bool:
+    if design.flips_signs or design.persons is not None or len(design.subjects) < 4 * _FEW:
+        return False
+    leverage = np.sort(np.square(design.tested_basis).sum(axis=1))
+    return bool(leverage[-_FEW:].sum() > 0.85 * design.n_tested)
 
 
 def _sample(matrix: np.ndarray, design: Design) -> np.ndarray:
