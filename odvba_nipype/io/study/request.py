@@ -1,7 +1,7 @@
 """What a user says about a study: where its table and images are, and what to test."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, Literal
 
 
@@ -98,6 +98,7 @@ class StudyRequest:
     tissue_class: int | None = None
     mask: str | None = None
     analyze_orientation: Literal["radiological", "neurological"] | None = None
+    _: KW_ONLY
     formula: str | None = None
     test: Sequence[str] = ()
     pairwise: bool = False

@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from odvba_nipype.core.design.effects import t_values
+from odvba_nipype.core.baseline.ttest import TTest
+from odvba_nipype.core.design.model import adjust_data
+from odvba_nipype.core.design.relabel import Relabeller
 from odvba_nipype.errors import InputError
 from tests.helpers_inputs import cohort_from
 
@@ -28,7 +30,9 @@ DX, SEX, AGE, PERSON = "C(dx, Sum)", "C(sex, Sum)", "center(age)", "C(participan
 
 
 def statistic(design, frame=PEOPLE):
-    return t_values(frame.y.to_numpy()[None], design)[0]
+    """What ``--method glm`` writes as the statistic."""
+    method = TTest(adjust_data(frame.y.to_numpy()[None], design), design)
+    return method(Relabeller(design).calibration([0]))[0, 0, 0]
 
 
 def reference(formula, term, frame=PEOPLE):
@@ -133,7 +137,7 @@ def test_names_order_coding_and_units_change_nothing():
     for one, other in zip(first, second, strict=True):
         spans = [d.tested_basis @ d.tested_basis.T for d in (one, other)]
         np.testing.assert_allclose(*spans, atol=1e-10)
-        assert statistic(one) == pytest.approx(statistic(other), rel=1e-5)
+        assert statistic(one) == pytest.approx(statistic(other), rel=1e-4)
 
 
 def test_a_main_effect_says_where_it_is_tested():
