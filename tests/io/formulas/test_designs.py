@@ -3,9 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from odvba_nipype.core.baseline.ttest import TTest
-from odvba_nipype.core.design.model import adjust_data
-from odvba_nipype.core.design.relabel import Relabeller
+from odvba_nipype.core.design.effects import t_values
 from odvba_nipype.errors import InputError
 from tests.helpers_inputs import cohort_from
 
@@ -30,9 +28,7 @@ DX, SEX, AGE, PERSON = "C(dx, Sum)", "C(sex, Sum)", "center(age)", "C(participan
 
 
 def statistic(design, frame=PEOPLE):
-    """What ``--method glm`` writes as the statistic."""
-    method = TTest(adjust_data(frame.y.to_numpy()[None], design), design)
-    return method(Relabeller(design).calibration([0]))[0, 0, 0]
+    return t_values(frame.y.to_numpy()[None], design)[0]
 
 
 def reference(formula, term, frame=PEOPLE):
