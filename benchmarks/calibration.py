@@ -15,7 +15,6 @@ from benchmarks.null_data import (
     ALPHA,
     DESIGNS,
     METHODS,
-    UNEQUAL_VARIANCES,
     Noise,
     binomial_interval,
     error_rates,
@@ -27,23 +26,32 @@ from odvba_nipype.core.inference.fdr import fdr_q
 # One batch, with which p = 0.05 can be met exactly. The error rate does not depend on this number.
 N_PERMUTATIONS = 59
 KINDS = ("p", "p_fwe", "p_tfce_fwe")
+NOISES = ("AOMIC", "simulated")
 TAIL_LEVELS = (1e-3, 1e-4, 1e-5)
 
 
-def rate_table(title, designs, noises, args):
-    """Each cell is the uncorrected, FWE and TFCE-FWE error rate; bold is above the interval."""
-    high = binomial_interval(args.sets)[1]
-    options = {"seed": args.seed, "n_permutations": N_PERMUTATIONS, "tfce": True}
+def rate_cell(rates, n_sets):
+    """The uncorrected, FWE and TFCE-FWE error rate; bold is above the interval."""
+    high = binomial_interval(n_sets)[1] + 1e-9
+    return " / ".join(
+        ("**{:.1f}**" if rates[kind] > high else "{:.1f}").format(100 * rates[kind])
+        for kind in KINDS
+    )
+
+
+def rate_table(noises, args):
+    """The error rates of each design, noise and method."""
+    options = {"n_permutations": N_PERMUTATIONS, "tfce": True, "tfce_uncorrected": False}
+    options |= {"seed": args.seed, "variances": args.variances}
     rows = []
     for noise_name, noise in noises.items():
-        for name, make in designs.items():
-            rows.append([name, noise_name])
-            for method in args.methods:
-                rates = error_rates(null_tests(noise, make, method, args.sets, **options))
-                cells = [("**{:.1f}**" if rates[k] > high else "{:.1f}", rates[k]) for k in KINDS]
-                rows[-1].append(" / ".join(form.format(100 * rate) for form, rate in cells))
+        for name in args.designs:
+            tests = (
+                null_tests(noise, DESIGNS[name], m, args.sets, **options) for m in args.methods
+            )
+            rows.append([name, noise_name, *(rate_cell(error_rates(t), args.sets) for t in tests)])
             print(*rows[-1], sep="; ", file=sys.stderr)
-    return markdown_table([title, "Noise", *args.methods], rows)
+    return markdown_table(["Design", "Noise", *args.methods], rows)
 
 
 def skewed(data, rng):
@@ -52,9 +60,9 @@ def skewed(data, rng):
     return two_groups(data + 30 * data.std() * outliers, rng, share=0.25)
 
 
-def tail_table(noises, args):
+def tail_table(noise, args):
     """The share of p at or below each level, over that level; and how often FDR finds anything."""
-    noise, rows = noises["simulated"], []
+    rows = []
     options = {"seed": args.seed, "n_permutations": 256, "tfce": True, "tail_fit": True}
     for name, make in {"Two groups": two_groups, "1:3, outliers": skewed}.items():
         for method in args.methods:
@@ -72,23 +80,25 @@ def tail_table(noises, args):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--study", choices=("designs", "variances", "tail"), default="designs")
+    parser.add_argument("--study", choices=("designs", "tail"), default="designs")
     parser.add_argument("--sets", type=int, default=300, help="null data sets per cell")
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["t", "tuned", "paper"])
+    parser.add_argument("--variances", choices=("equal", "unequal", "auto"), default="equal")
+    parser.add_argument("--noises", nargs="+", choices=NOISES, default=NOISES)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS, metavar="NAME")
     parser.add_argument("--edge", type=int, default=8, help="of each cube, in voxels of 2 mm")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
 
-    noises = {"simulated": Noise.simulated(args.edge)}
-    if args.study == "designs" and (real_data := os.environ.get("ODVBA_TEST_DATA")):
-        noises = {"AOMIC": Noise.aomic(real_data, args.edge), **noises}
     if args.study == "tail":
-        print(tail_table(noises, args))
-    elif args.study == "variances":
-        print(rate_table("Group sizes", UNEQUAL_VARIANCES, noises, args))
+        print(tail_table(Noise.simulated(args.edge), args))
     else:
-        print(rate_table("Design", {name: DESIGNS[name] for name in args.designs}, noises, args))
+        noises = {}
+        if "AOMIC" in args.noises and (real_data := os.environ.get("ODVBA_TEST_DATA")):
+            noises["AOMIC"] = Noise.aomic(real_data, args.edge)
+        if "simulated" in args.noises:
+            noises["simulated"] = Noise.simulated(args.edge)
+        print(rate_table(noises, args))
     low, high = binomial_interval(args.sets)
     print(f"\n99% binomial interval: {100 * low:.1f} to {100 * high:.1f}%")
 

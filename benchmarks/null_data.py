@@ -1,5 +1,6 @@
 """Small data sets with no effect, and the error rates of a method on them."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,14 +9,16 @@ import nibabel as nib
 import numpy as np
 from scipy import ndimage, stats
 
+from odvba_nipype.core.baseline.filters import build_baseline
 from odvba_nipype.core.baseline.ttest import TTest
 from odvba_nipype.core.design.model import Design, adjust_data
+from odvba_nipype.core.design.variances import settle_variances
 from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.core.inference.engine import permutation_test
 from odvba_nipype.simulate.anatomy import Anatomy
 
 ALPHA = 0.05
-METHODS = ("t", "tuned", "paper")
+METHODS = ("t", "glm", "tuned", "paper", "multiscale")
 
 
 class Noise:
@@ -43,18 +46,57 @@ class Noise:
         maps = np.stack([anatomy.person(index) for index in range(200)], axis=-1)
         return cls(maps, anatomy.grid.mask, n_subjects, edge)
 
+    def of(self, n_subjects):
+        """The same noise, with that many people in each draw."""
+        other = copy(self)
+        other.n_subjects = n_subjects
+        return other
+
+    def cube(self, corner):
+        return tuple(slice(low, low + self.edge) for low in corner)
+
     def draw(self, rng):
-        cube = tuple(slice(low, low + self.edge) for low in rng.choice(self.corners))
+        cube = self.cube(rng.choice(self.corners))
         people = rng.permutation(self.maps.shape[-1])[: self.n_subjects]
         grid = Grid(self.mask[cube], np.diag([2.0, 2, 2, 1]))
         return self.maps[cube][grid.mask][:, people].astype(float), grid
 
 
-def two_groups(data, rng, share=0.5, deviations=(1, 1)):
-    """The first group has that ``share`` of the people; each group's noise can be scaled."""
-    first = np.arange(data.shape[1]) < round(share * data.shape[1])
-    mean = data.mean(axis=1, keepdims=True)
-    return mean + (data - mean) * np.where(first, *deviations), Design.of(first)
+class ShiftedNoise(Noise):
+    """Any number of independent maps, less their population mean.
+
+    Each is one of the stack's maps, drawn with replacement and moved by up to two voxels along each
+    axis, as by an error of registration. The values stay as skewed as tissue maps are.
+    """
+
+    REACH = 2
+
+    def __init__(self, maps, mask, n_subjects, edge):
+        super().__init__(maps, mask, n_subjects, edge)
+        self.stack = np.ascontiguousarray(np.moveaxis(maps, -1, 0))
+        self.mean = ndimage.uniform_filter(maps.mean(axis=-1, dtype=float), 2 * self.REACH + 1)
+        inside = (self.corners >= self.REACH) & (self.corners + edge + self.REACH <= mask.shape)
+        self.corners = self.corners[inside.all(axis=1)]
+
+    @classmethod
+    def aomic(cls, real_data, edge=8):
+        """The last five people and their mirror images. The weights were chosen on the others."""
+        noise = Noise.aomic(real_data, edge)
+        return cls(noise.maps[..., np.arange(20) % 10 >= 5], noise.mask, 40, edge)
+
+    def draw(self, rng):
+        corner = rng.choice(self.corners)
+        people = rng.integers(len(self.stack), size=self.n_subjects)
+        corners = corner + rng.integers(-self.REACH, self.REACH + 1, (self.n_subjects, 3))
+        mask = self.mask[self.cube(corner)]
+        maps = [self.stack[i][self.cube(own)][mask] for i, own in zip(people, corners, strict=True)]
+        data = np.column_stack(maps) - self.mean[self.cube(corner)][mask][:, None]
+        return data, Grid(mask, np.diag([2.0, 2, 2, 1]))
+
+
+def two_groups(data, rng, share=0.5):
+    """The first group has that ``share`` of the people."""
+    return data, Design.of(np.arange(data.shape[1]) < round(share * data.shape[1]))
 
 
 def continuous(data, rng):
@@ -90,8 +132,7 @@ def families(data, rng):
 
 def paired(data, rng):
     differences = data[:, ::2] - data[:, 1::2]
-    design = Design.of(np.ones(differences.shape[1]))
-    return differences, replace(design, kind="paired", levels=("A", "B"))
+    return differences, Design.of(np.ones(differences.shape[1], bool)).as_paired()
 
 
 DESIGNS = {
@@ -105,21 +146,24 @@ DESIGNS = {
     "Paired": paired,
     "Paired, covariate": partial(confounded, paired),
 }
-UNEQUAL_VARIANCES = {
-    "1:1": partial(two_groups, deviations=(2, 1)),
-    "2:3, in the smaller": partial(two_groups, share=0.4, deviations=(2, 1)),
-    "1:3, in the smaller": partial(two_groups, share=0.25, deviations=(2, 1)),
-    "1:3, in the larger": partial(two_groups, share=0.25, deviations=(1, 2)),
-}
 
 
 def build(method, data, design, grid, seed):
-    """The t-test, or ODVBA with that preset."""
+    """The t-test, unsmoothed (``t``) or after 8 mm (``glm``), or ODVBA with that preset."""
     if method == "t":
         return TTest(adjust_data(data, design), design)
+    if method == "glm":
+        return build_baseline(data, design, grid, fwhm=8)
     from odvba_nipype.core.odvba.method import build_odvba
 
     return build_odvba(data.astype(np.float32), design, grid, preset=method, seed=seed)
+
+
+def analyse(method, data, design, grid, seed, variances="equal", **options):
+    """The permutation test of one data set."""
+    [design], _ = settle_variances([design], data, variances)
+    prepared = build(method, data, design, grid, seed)
+    return permutation_test(prepared, design, grid, seed=seed, **options)
 
 
 def null_tests(noise, make, method, n_sets, seed=0, **options):
@@ -127,9 +171,7 @@ def null_tests(noise, make, method, n_sets, seed=0, **options):
     for index in range(n_sets):
         rng = np.random.default_rng([seed, index])
         data, grid = noise.draw(rng)
-        data, design = make(data, rng)
-        prepared = build(method, data, design, grid, index)
-        yield permutation_test(prepared, design, grid, seed=index, **options)
+        yield analyse(method, *make(data, rng), grid, index, **options)
 
 
 def error_rates(results):

@@ -79,7 +79,7 @@ class BaselineFilter(Stage):
             "ttest",
             *first,
             notices,
-            **({"others": others} if others else {}),
+            others,
         )
         return {"method_file": method_file, "filtered_file": paths[0], "filtered_files": paths}
 

@@ -29,8 +29,8 @@ def test_no_design_has_too_many_errors(rates, name):
 
 @pytest.mark.parametrize("kind", CORRECTED)
 def test_family_wise_errors_over_all_designs_are_within_the_binomial_interval(rates, kind):
-    high = binomial_interval(N_SETS * len(DESIGNS))[1]
-    assert 0 < np.mean([own[kind] for own in rates.values()]) <= high
+    low, high = binomial_interval(N_SETS * len(DESIGNS))
+    assert 0 < low <= np.mean([own[kind] for own in rates.values()]) <= high
 
 
 def test_five_percent_of_voxels_over_all_designs_have_p_at_most_005(rates):

@@ -5,6 +5,7 @@ from scipy.stats import false_discovery_control
 
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces import FDR
+from odvba_nipype.io.store import load_json, save_json
 from tests.helpers_outputs import save_volume
 
 MASK = np.ones((8, 8, 4), np.uint8)
@@ -48,3 +49,32 @@ def test_too_few_permutations_are_reported():
 def test_other_maps_are_refused(p, message):
     with pytest.raises(InputError, match=message):
         run(p)
+
+
+def run_on_inference(p_by_contrast, **parameters):
+    """q from an inference file of a t test and an F test, each with maps by kind."""
+    contrasts = [
+        {
+            "test": test,
+            "maps": {k: save_volume(f"{k}{i}.nii.gz", p, np.eye(4)) for k, p in maps.items()},
+        }
+        for i, (test, maps) in enumerate(zip((0, 0, 1), p_by_contrast, strict=True))
+    ]
+    counts = {"n_permutations": 99, "exhaustive": False}
+    path = save_json("in.json", {"contrasts": contrasts, "parameters": parameters, **counts})
+    mask = save_volume("mask.nii.gz", MASK, np.eye(4))
+    written = load_json(FDR(inference_file=path, mask_file=mask).run().outputs.inference_file)
+    return np.stack([nib.load(c["maps"]["q"]).get_fdata()[1:] for c in written["contrasts"]])
+
+
+@pytest.mark.parametrize("parametric", [False, True])
+def test_each_test_is_a_family_and_a_pooled_null_finds_what_fwe_does(parametric):
+    p, pooled = np.random.default_rng(0).random((2, 3, *MASK.shape)) ** 2
+    fwe = np.ones_like(p)
+    fwe[0, 1, 1, 1] = 1e-6
+    maps = [{"p": p[i], "p_pooled": pooled[i], "p_fwe": fwe[i]} for i in range(3)]
+    source = (p if parametric else pooled)[:, 1:]
+    expected = np.append(*(false_discovery_control(own.ravel()) for own in np.split(source, [2])))
+    if not parametric:
+        expected = np.minimum(expected, fwe[:, 1:].ravel())
+    np.testing.assert_allclose(run_on_inference(maps, parametric=parametric).ravel(), expected)

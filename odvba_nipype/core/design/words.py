@@ -42,7 +42,7 @@ class Words(Terms):
         return f"{'rising' if direction == 'positive' else 'falling'} with {self.variable}"
 
     def _above_zero(self, direction: str) -> bool:
-        return bool((direction == "positive") == (self.values[0] > 0))
+        return bool((direction == "positive") == (self.values[0] >= 0))
 
     @property
     def topic(self) -> str:

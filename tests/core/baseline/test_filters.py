@@ -7,8 +7,10 @@ from scipy import stats
 from odvba_nipype.core.baseline.filters import Baseline, build_baseline, parametric_p
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.domain.grid import Grid
-from odvba_nipype.core.inference.engine import permutation_test
+from odvba_nipype.core.inference.engine import calibrate, permutation_test
 from odvba_nipype.errors import InputError
+from tests.helpers_engine import one_sample
+from tests.helpers_meshes import hairpin
 
 GRID = Grid(np.ones((16, 16, 8), bool), np.diag([2.0, 2, 2, 1]))
 GROUP = np.arange(16) < 8
@@ -55,3 +57,34 @@ def test_parametric_p_is_refused_for_related_people():
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         Baseline(**settings)
+
+
+def test_parametric_p_is_refused_for_a_term_between_people_with_several_scans():
+    design = Design.linear(range(16), GROUP, np.ones(16), persons=np.arange(16) // 2)
+    with pytest.raises(InputError, match="independent scans"):
+        parametric_p(np.zeros(1), design)
+
+
+def test_smoothing_brings_no_effect_into_a_constant_voxel():
+    data = np.random.default_rng(0).normal(3, size=(GRID.n_voxels, 16))
+    data[100] = 3
+    design = one_sample(16)
+    result = permutation_test(build_baseline(data, design, GRID), design, GRID, n_permutations=39)
+    assert result.p[0, 100] == 1 and result.p[0, 101] < 0.05
+
+
+def test_what_stands_in_for_a_missing_value_reaches_no_other_voxel():
+    design = replace(Design.of(GROUP), missing=np.array([[100, 3]]))
+    data = np.random.default_rng(0).normal(size=(GRID.n_voxels, 16))
+    before = calibrate(build_baseline(data, design, GRID), design).observed
+    data[100, 3] = 50
+    after = calibrate(build_baseline(data, design, GRID), design).observed
+    np.testing.assert_allclose(after, before, atol=1e-4)
+
+
+def test_a_mesh_takes_the_gaussian_alone():
+    mesh = hairpin()
+    data = np.ones((mesh.n_voxels, 3))
+    np.testing.assert_allclose(Baseline(fwhm=4).filter(data, mesh), 1, rtol=1e-5)
+    with pytest.raises(InputError, match="voxel grid"):
+        Baseline("ps").filter(data, mesh)
