@@ -38,16 +38,12 @@ def inference_sentences(results: Results) -> list[str]:
 
 
 def _permutation_sentences(results: Results) -> list[str]:
-    designs, counts, random = [], [], False
-    for test in results.tests:
-        designs.append(design := results.design_of(test[0]))
-        n, exhaustive = ({**results.index, **test[0]}[k] for k in ("n_permutations", "exhaustive"))
-        moves = "sign flips" if design.relabels_by_sign else "permutations"
-        counts.append(f"all {n + 1:,} distinct {moves}" if exhaustive else f"{n:,} random {moves}")
-        random |= not exhaustive
-    text = " or ".join(dict.fromkeys(counts)) + ", depending on the test" * (len(set(counts)) > 1)
-    seed = f"seed {results.parameters['seed']}; " if random else ""
-    text += f" ({seed}Nichols and Holmes, 2002)"
+    designs = [results.design_of(test[0]) for test in results.tests]
+    kinds = {"sign flips" if design.relabels_by_sign else "permutations" for design in designs}
+    n, moves = results.index["n_permutations"], " or ".join(sorted(kinds))
+    text = f"{n:,} random {moves} (seed {results.parameters['seed']}; Nichols and Holmes, 2002)"
+    if results.index["exhaustive"]:
+        text = f"all {n + 1:,} distinct {moves} (Nichols and Holmes, 2002)"
     if any(design.covariate_columns() for design in designs):
         text += ", with covariates handled by the Smith scheme (Winkler et al., 2014)"
     schemes = dict.fromkeys(design.relabelling for design in designs)
@@ -96,7 +92,8 @@ def _threshold_sentences(results: Results) -> list[str]:
             element = results.grid.element
             sentences.append(
                 f"For the false discovery rate, each {element}'s p-value came from the "
-                f"standardised null values pooled over {plural(element)}."
+                f"standardised null values pooled over {plural(element)}, and its q was at most "
+                "its family-wise p."
             )
     else:
         family = _family(results, family_wise=True)

@@ -1,7 +1,6 @@
 import nibabel as nib
 import numpy as np
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.domain.grid import Grid
@@ -12,7 +11,7 @@ from odvba_nipype.report.glass import draw_glass_brain
 from odvba_nipype.report.plots import without_covariates
 from odvba_nipype.report.slices import Overlay, canvas_of, draw_slices
 from odvba_nipype.report.surface import draw_surface
-from tests.helpers_outputs import ball
+from tests.helpers_outputs import ball, painted_columns
 
 
 def left_frontal(affine):
@@ -20,14 +19,6 @@ def left_frontal(affine):
     results = Results(None, {})
     results.grid, results.anatomy = Grid(np.ones((30, 30, 30), bool), affine), Anatomy(mni=True)
     return canvas_of(results), Overlay(1.0 * ball(results.grid, [-44, 30, 20], 14), "")
-
-
-def painted_columns(drawing):
-    """Where the figure is yellow, as shares of its width."""
-    surface = FigureCanvasAgg(drawing)
-    surface.draw()
-    pixels = np.asarray(surface.buffer_rgba()).astype(int)
-    return np.flatnonzero((pixels[..., 0] - pixels[..., 2] > 100).any(axis=0)) / pixels.shape[1]
 
 
 @pytest.fixture(scope="module")

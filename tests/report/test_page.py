@@ -1,4 +1,3 @@
-import html
 import re
 from dataclasses import replace
 
@@ -6,7 +5,8 @@ import numpy as np
 import pytest
 
 from odvba_nipype.io.results.folder import load_results
-from tests.helpers_outputs import box_grid, make_study, publish, two_groups
+from odvba_nipype.io.results.tables import read_table
+from tests.helpers_outputs import box_grid, make_study, publish, text_of, two_groups
 
 AGE = np.random.default_rng(2).normal(size=(16, 1))
 GROUPS = two_groups()
@@ -16,16 +16,14 @@ SCORE = replace(
 )
 
 
-def text_of(tmp_path, *args, **study):
-    outputs = publish(make_study(tmp_path, *args, **study), "out", report=True)
+def report_of(tmp_path, *args, **study):
+    publish(make_study(tmp_path, *args, **study), "out", report=True)
     assert "report.html" in load_results("out").index["files"]
-    with open(outputs.report_file, encoding="utf-8") as file:
-        page = re.sub(r"<(script|style).*?</\1>", "", file.read(), flags=re.DOTALL)
-    return html.unescape(re.sub(r"<[^>]*>", " ", page))
+    return text_of("out")
 
 
 def test_with_nothing_significant_the_unthresholded_map_is_shown(tmp_path):
-    text = text_of(tmp_path, box_grid((8, 8, 8)), effect=0, n=99)
+    text = report_of(tmp_path, box_grid((8, 8, 8)), effect=0, n=99)
     assert (
         text.index("Nothing is significant") < text.index("A notice.") < text.index("unthresholded")
     )
@@ -42,7 +40,20 @@ def test_with_nothing_significant_the_unthresholded_map_is_shown(tmp_path):
     ],
 )
 def test_slices_and_lines_outside_mni_get_no_anatomy(tmp_path, shape, design, phrase):
-    text = text_of(tmp_path, box_grid(shape, corner=(0, 0, 0)), design)
+    text = report_of(tmp_path, box_grid(shape, corner=(0, 0, 0)), design)
     assert f"{phrase}: " in text
     assert "Each subject's mean" in text
     assert not re.search(r"Glass brain|fsaverage|Centre \(MNI\)|Lancaster|Tzourio", text)
+
+
+def test_one_correction_leads_and_specks_are_counted_not_listed(tmp_path):
+    grid = box_grid((12, 12, 12), corner=(0, 0, 0))
+    truth = np.zeros(grid.mask.shape)
+    truth[:3, :3, :3] = truth[6::2, ::4, ::4] = 1
+    text = report_of(tmp_path, grid, truth=truth.ravel(), effect=12, tfce=True, scales_mm=[8, 4])
+    assert text.index("TFCE FWE p") < text.index("Maps")
+    assert not re.search("FDR|--correction", text.partition("Every setting")[0])
+    assert "Not listed: 27 smaller clusters, with 27 voxels in all" in text
+    assert "Scale (mm)" in text
+    rows = read_table("out/contrast-controlGtPatient_clusters.tsv")
+    assert (len(rows), rows[0]["scale_mm"]) == (28, "8")

@@ -57,9 +57,7 @@ def _entry(results: Results, tested: Mapping[str, Any], name: str) -> Contrast:
     contrast["test"] = tested.get("test", 0)
     if design.hypothesis:
         contrast["hypothesis"] = design.hypothesis
-    # A test may have fewer distinct relabellings than the others of its run.
-    own = {key: tested[key] for key in ("n_permutations", "exhaustive") if key in tested}
-    return {**contrast, **own, "maps": {}, "effect_size": None}
+    return {**contrast, "maps": {}, "effect_size": None}
 
 
 def _write_contrast(

@@ -56,7 +56,7 @@ def threshold_warnings(results: Results, threshold: Threshold) -> list[str]:
 
 
 def _too_few(results: Results, test: list[dict[str, Any]], threshold: Threshold) -> str | None:
-    n, exhaustive = ({**results.index, **test[0]}[key] for key in ("n_permutations", "exhaustive"))
+    n, exhaustive = results.index["n_permutations"], results.index["exhaustive"]
     alpha, kind = threshold.alpha, threshold.kind
     if results.parameters.get("parametric") and kind in ("p", "q"):
         return None
