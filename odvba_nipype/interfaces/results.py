@@ -76,7 +76,7 @@ class Publisher(Stage):
                 if self.inputs.report:
                     from odvba_nipype.report.page import write_report
 
-                    write_report(staged)
+                    write_report(staged, self.num_threads)
         results = load_results(out_dir)
         outputs = {"results_dir": str(results.folder), "results_file": str(results.path(INDEX))}
         if results.index["report"]:

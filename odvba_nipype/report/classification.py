@@ -25,9 +25,9 @@ def rethreshold(results: Results, **changes: Any) -> None:
     lead_summary(results)
 
 
-def build_page(results: Results) -> Page:
+def build_page(results: Results, n_threads: int = 1) -> Page:
     """The performance, ROC curves, folds and predictions, and then the voxelwise page."""
-    page, entry = voxelwise.build_page(results), results.index["classification"]
+    page, entry = voxelwise.build_page(results, n_threads), results.index["classification"]
     entries = [entry, entry["comparison"]] if "comparison" in entry else [entry]
     rows = read_table(results.path(entry["predictions"]))
     page.title = f"Classification: {entry['positive_class']} against {entry['negative_class']}"

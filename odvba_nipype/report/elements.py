@@ -4,10 +4,13 @@ import base64
 import io
 import math
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from markupsafe import Markup
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,6 +20,7 @@ __all__ = [
     "COLOURS",
     "Page",
     "Section",
+    "drawing_style",
     "figure",
     "new_figure",
     "new_panels",
@@ -58,6 +62,15 @@ def plain(text: str, longest: int = 40) -> str:
     return (shown if len(shown) <= longest else shown[: longest - 1] + "…").replace("$", r"\$")
 
 
+@contextmanager
+def drawing_style() -> Iterator[None]:
+    """Matplotlib's defaults, whatever the user's own settings. They hold for all threads."""
+    with style.context("default"), warnings.catch_warnings():
+        # The font lacks some scripts. Captions and tables give such names in full.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
 def new_figure(width: float, height: float, **options: Any) -> Figure:
     """A figure, in inches, that needs no display and is unknown to pyplot. A page is 10 wide."""
     return Figure(figsize=(width, height), **options)
@@ -66,10 +79,7 @@ def new_figure(width: float, height: float, **options: Any) -> Figure:
 def figure(drawing: Figure, caption: str) -> Markup:
     """A figure as an embedded image with its caption."""
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        # The font lacks some scripts. Captions and tables give such names in full.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        drawing.savefig(buffer, format="png", dpi=140, pil_kwargs={"compress_level": 3})
+    drawing.savefig(buffer, format="png", dpi=140, pil_kwargs={"compress_level": 3})
     width = round(96 * drawing.get_figwidth())
     image = base64.b64encode(buffer.getvalue()).decode()
     return render("figure.html", image=Markup(image), width=width, caption=caption)

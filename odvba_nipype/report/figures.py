@@ -1,13 +1,12 @@
 """Single figures of results, for use from Python."""
 
-from matplotlib import style
 from matplotlib.figure import Figure
 
 from odvba_nipype.io.results.contents import Results
 from odvba_nipype.io.results.summary import threshold_words
 from odvba_nipype.report.brain import first_view
 from odvba_nipype.report.colours import Overlay
-from odvba_nipype.report.elements import plain
+from odvba_nipype.report.elements import drawing_style, plain
 from odvba_nipype.report.overlays import Contrasts, found, kind_overlay, lead_overlay
 
 
@@ -44,7 +43,7 @@ def _plot_test(results: Results, test: Contrasts) -> Figure:
 
 def _titled(results: Results, overlay: Overlay, title: str) -> Figure:
     """The map's first view, made taller by a line for the title."""
-    with style.context("default"):
+    with drawing_style():
         drawing = first_view(results, overlay)
         height = drawing.get_figheight()
         drawing.set_figheight(height + 0.35)

@@ -2,7 +2,7 @@
 
 Each kind of analysis has a module of that name in this package, with
 
-``build_page(results) -> Page``
+``build_page(results, n_threads) -> Page``
     Its figures, tables and methods sentences.
 ``rethreshold(results, **changes) -> None``
     Rewrites what depends on ``correction``, ``alpha`` or ``min_cluster_size`` in a staged copy of
@@ -14,8 +14,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from matplotlib import style
-
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.results.folder import Results, load_results, revising
 from odvba_nipype.io.results.index import REPORT
@@ -24,6 +22,7 @@ from odvba_nipype.io.results.swap import check_out_dir
 from odvba_nipype.io.store import PathLike
 from odvba_nipype.report import classification, voxelwise
 from odvba_nipype.report.bma import page as bma
+from odvba_nipype.report.elements import drawing_style
 from odvba_nipype.report.markup import render
 from odvba_nipype.report.references import cited_in
 
@@ -45,10 +44,10 @@ def _setting(value: Any, cut: Callable[[str], str]) -> str:
     return cut(str(value))
 
 
-def page_html(results: Results, index: dict[str, Any]) -> str:
+def page_html(results: Results, index: dict[str, Any], n_threads: int = 1) -> str:
     """The report of ``results``, with the summary, warnings, settings and subjects of ``index``."""
-    with style.context("default"):  # whatever the user's own matplotlib settings
-        page = _module(results).build_page(results)
+    with drawing_style():
+        page = _module(results).build_page(results, n_threads)
     software, cut = index["software"], path_remover(results)
     methods = " ".join(
         [
@@ -69,9 +68,9 @@ def page_html(results: Results, index: dict[str, Any]) -> str:
     )
 
 
-def write_report(results: Results, html: str | None = None) -> None:
+def write_report(results: Results, n_threads: int = 1, *, html: str | None = None) -> None:
     """Draw ``report.html`` into results that are being staged, or save one that is drawn."""
-    html = html or page_html(results, results.index)
+    html = html or page_html(results, results.index, n_threads)
     # A file name that is not valid Unicode must not cost the user the report.
     (results.folder / REPORT).write_text(html, encoding="utf-8", errors="replace")
     results.index["report"] = REPORT

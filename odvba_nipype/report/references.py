@@ -32,6 +32,8 @@ _WORKS = {
     "Tzourio-Mazoyer et al., 2002": "Tzourio-Mazoyer N, et al. (2002). Automated anatomical "
     "labeling of activations in SPM using a macroscopic anatomical parcellation of the MNI MRI "
     "single-subject brain. NeuroImage 15, 273-289.",
+    "Westfall and Young, 1993": "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing: "
+    "Examples and Methods for p-Value Adjustment. Wiley, New York.",
     "Winkler et al., 2014": "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). "
     "Permutation inference for the general linear model. NeuroImage 92, 381-397.",
     "Zhang and Davatzikos, 2011": "Zhang T, Davatzikos C (2011). ODVBA: optimally-discriminative "

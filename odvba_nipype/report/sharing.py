@@ -33,7 +33,7 @@ def export_results(folder: PathLike, out_dir: PathLike) -> Path:
         export.index = index
         for name in named_files(index, original.index["files"]):
             export.add_file(name, original.path(name))
-        write_report(export, html)
+        write_report(export, html=html)
     remove_state(out_dir)
     return out_dir
 

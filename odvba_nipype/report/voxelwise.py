@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from odvba_nipype.core.inference.thresholds import Threshold
+from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.io.results.contents import Results
 from odvba_nipype.io.results.findings import write_findings
 from odvba_nipype.io.results.naming import plural
@@ -53,19 +54,15 @@ def rethreshold(results: Results, **changes: Any) -> None:
     write_findings(results, Threshold.of({**results.parameters, **changes}))
 
 
-def build_page(results: Results) -> Page:
+def build_page(results: Results, n_threads: int = 1) -> Page:
     """The maps, tables, plots and methods of a voxelwise analysis."""
-    parameters, tests = results.parameters, results.tests
-    leads = [lead_overlay(results, test) for test in tests]
-    maps = [block for pair in zip(tests, leads, strict=True) for block in _maps(results, *pair)]
-    sections = [
-        Section("Maps", [*maps, *_caution(results)]),
-        *([Section("Viewer", [_viewer(results, leads)])] if has_voxels(results) else []),
-        *_findings(results),
-        *(dissimilarity.sections(results) if parameters.get("method") == "dissimilarity" else []),
-        study_section(results),
-        Section("Permutation null", [_null(results, test) for test in tests]),
-    ]
+    parameters = results.parameters
+    # Matplotlib draws one figure at a time; a second thread resamples and compresses meanwhile.
+    (*views, study), (*findings, null) = map_in_threads(
+        lambda build: build(results), (_brain_sections, _plot_sections), n_threads
+    )
+    own = dissimilarity.sections(results) if parameters.get("method") == "dissimilarity" else []
+    sections = [*views, *findings, *own, study, null]
     facts = [
         *([f"{parameters['preset']} preset"] if parameters.get("preset") else []),
         methods.describe_sample(results.design),
@@ -79,6 +76,22 @@ def build_page(results: Results) -> Page:
         *methods.anatomy_sentences(results),
     ]
     return Page(_title(results), sections, sentences, subtitle=" · ".join(facts))
+
+
+def _brain_sections(results: Results) -> list[Section]:
+    tests = results.tests
+    leads = [lead_overlay(results, test) for test in tests]
+    maps = [block for pair in zip(tests, leads, strict=True) for block in _maps(results, *pair)]
+    return [
+        Section("Maps", [*maps, *_caution(results)]),
+        *([Section("Viewer", [_viewer(results, leads)])] if has_voxels(results) else []),
+        study_section(results),
+    ]
+
+
+def _plot_sections(results: Results) -> list[Section]:
+    nulls = [_null(results, test) for test in results.tests]
+    return [*_findings(results), Section("Permutation null", nulls)]
 
 
 def _title(results: Results) -> str:

@@ -109,7 +109,7 @@ def _write_tables(results: Results, contrast: dict[str, Any], finding: Finding) 
 
 def _subject_columns(design: Design, means: np.ndarray) -> dict[str, Any]:
     """Each row's ID, what it is plotted against, and its mean in each cluster."""
-    clusters = {f"cluster_{number}": mean for number, mean in enumerate(means, 1)}
+    clusters = {f"cluster_{number}": mean for number, mean in enumerate(means.tolist(), 1)}
     table: dict[str, Any] = {"participant_id": design.subjects}
     by = (design.plot or {}).get("by")
     for name, values in filter(None, [design.subject_column(), by and (by["name"], by["values"])]):

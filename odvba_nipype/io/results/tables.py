@@ -1,6 +1,7 @@
 """Tab-separated tables that are safe to open in a spreadsheet."""
 
 import csv
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -8,10 +9,13 @@ import numpy as np
 
 from odvba_nipype.io.store import PathLike
 
+_FLOATS = (float, np.floating)
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, _FLOATS):
+        return f"{value:.7g}" if math.isfinite(value) else "n/a"
     if value is None:
         return "n/a"
     if isinstance(value, str):
@@ -19,8 +23,6 @@ def _cell(value: Any) -> str:
         # readers that know no quoting.
         text = " ".join(value.replace("\t", " ").splitlines())
         return f"'{text}" if text.lstrip(' "').startswith(_FORMULA_STARTS) else text
-    if isinstance(value, float | np.floating):
-        return f"{value:.7g}" if np.isfinite(value) else "n/a"
     return str(value)
 
 

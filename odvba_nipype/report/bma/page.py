@@ -21,7 +21,7 @@ from odvba_nipype.report.viewer import viewer
 _MOST_DRAWN, _MOST_BARS, _MOST_ROWS, _MOST_COLUMNS = 12, 24, 60, 6
 
 
-def build_page(results: Results) -> Page:
+def build_page(results: Results, n_threads: int = 1) -> Page:
     """The clusters, the network with its probability table, the tests and the study."""
     network, index = reported_network(results), results.index
     clusters = Overlay(results.load_map(index["clusters_map"]), "cluster", "Clusters", labels=True)
