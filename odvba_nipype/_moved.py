@@ -13,6 +13,12 @@ from types import ModuleType
 _ROOT = "odvba_nipype."
 
 MOVED = {
+    "cli.baseline_options": "cli.groups",
+    "cli.execution_options": "cli.groups",
+    "cli.inference_options": "cli.groups",
+    "cli.input_options": "cli.groups",
+    "cli.method_options": "cli.groups",
+    "cli.output_options": "cli.groups",
     "cli.plan": "api.plan",
     "cli.progress": "execution.progress",
     "core.balls": "core.domain.balls",

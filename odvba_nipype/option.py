@@ -58,6 +58,8 @@ class Option:
         What happens without the option, where the default does not say so.
     methods
         The methods that take it, if not all do.
+    python
+        What else a Python call may give. Whoever uses the option checks such a value.
     """
 
     name: str
@@ -73,6 +75,7 @@ class Option:
     metavar: str | None = None
     unset: str | None = None
     methods: tuple[str, ...] = ()
+    python: str | None = None
 
     def __post_init__(self) -> None:
         if self.flag == "":
@@ -86,6 +89,25 @@ class Option:
         """This option as one command has it, with other help or another default."""
         own = {"recommended": ...} if "default" in changes else {}
         return replace(self, **(own | changes))
+
+    def default_for(self, recommended: bool) -> Any:
+        """The default of ``analyze``, or that of everything else."""
+        return self.recommended if recommended else self.default
+
+    def shown_default(self, recommended: bool = False) -> str:
+        """The default in words; empty if there is nothing to say."""
+        default = self.default_for(recommended)
+        if self.unset or default in (None, ()):
+            return self.unset or ""
+        return f"{default:g}" if isinstance(default, float) else str(default)
+
+    @property
+    def kind(self) -> str:
+        """The type, as a docstring gives it."""
+        if self.choices:
+            return f"{{{', '.join(map(repr, self.choices))}}}"
+        name = "path" if self.type is Path else self.type.__name__
+        return f"{name} or list of {name}" if self.many else name
 
     @property
     def allowed(self) -> str:
@@ -105,6 +127,8 @@ class Option:
         odvba_nipype.errors.InputError: k must be a whole number from 1 to 9, not 12.
         """
         if value is None or self.type is object:
+            return value
+        if self.python and not isinstance(value, str | os.PathLike):
             return value
         if self.many and isinstance(value, Iterable) and not isinstance(value, str):
             return [self._check_one(item) for item in value]
@@ -126,7 +150,9 @@ class Option:
         if not valid:
             allowed = self.allowed or ("a path" if self.type is Path else "text")
             shown = repr(value) if isinstance(value, str | Real) else f"a {type(value).__name__}"
-            raise InputError(f"{self.name} must be {allowed}, not {shown}.")
+            renamed = self.flag not in (None, "TABLE", f"--{self.name.replace('_', '-')}")
+            name = f"{self.name} ({self.flag})" if renamed else self.name
+            raise InputError(f"{name} must be {allowed}, not {shown}.")
         return self.type(value) if self.type in (bool, int, float) else value
 
 

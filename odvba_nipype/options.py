@@ -21,7 +21,8 @@ _BASELINES = METHODS[1:]
 # fmt: off
 TABLE = Group(
     "table",
-    Option("table", Path, None, "CSV, TSV or xlsx file with a row per image", flag="TABLE"),
+    Option("table", Path, None, "CSV, TSV or xlsx file with a row per image", flag="TABLE",
+           python="a pandas DataFrame"),
     Option("select", str, (), "use only rows that meet these, as in 'site=A,B' 'age>=60'",
            many=True, metavar="CONDITION"),
     Option("drop_missing", bool, False, "leave out people who lack a value or a file"),
@@ -43,11 +44,12 @@ VARIABLE = Group(
 IMAGES = Group(
     "images",
     Option("images", str, None, "'gm/{participant_id}.nii.gz', 'gm/*.nii', files, or one 4-D file",
-           unset="the table's image column", many=True, metavar="PATTERN"),
+           unset="the table's image column", many=True, metavar="PATTERN",
+           python="nibabel images or nilearn surface images, one per row or one for all"),
     Option("image_column", str, None, "the images", unset="image or the like", metavar="COLUMN"),
     Option("match_by_order", bool, False, "pair files with rows by order, not by ID"),
     Option("tissue_class", int, None, "which of SPM's c1, c2, ...", unset="1", range=_COUNT),
-    Option("mask", Path, None, "the voxels to analyse", unset="automatic"),
+    Option("mask", Path, None, "the voxels to analyse", unset="automatic", python="an image"),
     Option("analyze_orientation", str, None,
            "how images that do not record left and right are stored",
            choices=("radiological", "neurological")),
@@ -62,22 +64,23 @@ LISTS = Group(
 )
 MODEL = Group(
     "model",
-    Option("covariates", str, (), "what to adjust for", many=True, metavar="COLUMN"),
+    Option("covariates", str, (), "what to adjust for", many=True, metavar="COLUMN",
+           python="a dict of lists, with labels"),
     Option("one_sample", bool, False, "test whether the mean of the images is zero"),
     Option("paired", str, None, "the person, who has a row for each of two conditions",
-           metavar="COLUMN"),
+           metavar="COLUMN", python="a list, with labels"),
     Option("formula", str, None, "a linear model in place of a variable, as in 'dx * age + sex'",
            metavar="TEXT"),
     Option("test", str, (), "the formula's terms or comparisons of levels to test, as in dx:age",
            many=True, metavar="TERM"),
     Option("pairwise", bool, False, "with three or more groups, also compare each pair"),
     Option("subject", str, None, "repeated measures: the person, who may have several rows",
-           metavar="COLUMN"),
+           metavar="COLUMN", python="a list, with labels"),
     Option("variances", str, "auto",
            "whether subjects may differ in variance; auto assumes not, unless the data say so",
            choices=("unequal", "equal", "auto"), recommended="unequal"),
     Option("blocks", str, None, "exchangeability blocks: a column or a design.grp",
-           metavar="COLUMN|FILE"),
+           metavar="COLUMN|FILE", python="a list, with labels"),
     Option("block_mode", str, "auto",
            "exchange subjects within blocks, or whole blocks; auto takes whole if the variable "
            "never varies within one", choices=("auto", "within", "whole")),
@@ -96,7 +99,7 @@ FSL = Group(
 DOMAIN = Group(
     "surfaces, skeletons and clusters",
     Option("mesh", str, (), "the geometry of surface data, left before right: GIFTI or FreeSurfer "
-           "files, or fsaverage5", many=True, metavar="FILE"),
+           "files, or fsaverage5", many=True, metavar="FILE", python="nilearn meshes"),
     Option("skeleton", bool, False,
            "the mask is a TBSS skeleton: 26-connectivity and the two-dimensional TFCE exponents"),
     Option("connectivity", int, None, "neighbours of a voxel in clusters and TFCE",
@@ -222,7 +225,7 @@ MAPS = Group(
 PUBLISHING = Group(
     "results",
     Option("atlas", str, "aal", "names the regions: aal, none, or a label image or annotation",
-           metavar="aal|none|FILE"),
+           metavar="aal|none|FILE", python="an image"),
     Option("atlas_labels", Path, None, "lookup table of a label image",
            unset="the table beside it with the same name"),
     Option("space", str, "auto", "whether the images are in MNI space; auto judges by the mask",
@@ -247,7 +250,7 @@ EXECUTION = Group(
            "--sbatch-args='--qos=long --time=60'", metavar="TEXT"),
     Option("max_jobs", int, None, "most SLURM jobs in the queue at once", unset="no limit",
            range=_COUNT),
-    Option("wait", bool, True, "with SLURMGraph, wait for the submitted jobs to end"),
+    Option("wait", bool, True, "wait for the jobs that SLURMGraph has submitted"),
     Option("verbose", bool, False, "show Nipype's log in place of the progress bar"),
     Option("dry_run", bool, False,
            "check the inputs, print the expected time and memory, and stop"),
@@ -259,6 +262,7 @@ RESOURCES = Group(
     Option("n_subjects", int, 200, "images in the study", flag=None, range=_NOT_NEGATIVE),
     Option("n_voxels", int, 250_000, "voxels in the mask", flag=None, range=_NOT_NEGATIVE),
     Option("chunk_size", int, 256, "permutations per node", flag=None, range=_COUNT),
+    Option("n_tests", int, 1, "hypotheses tested in the run", flag=None, range=_COUNT),
     note="For the workflow factories. None of these changes a result.",
 )
 
@@ -288,7 +292,7 @@ FOLLOWUP = Group(
            many=True, metavar="VALUE"),
     Option("followup_column", str, None, "the images of a second time point", metavar="COLUMN"),
     Option("followup_images", str, None, "the same, as a pattern or one 4-D file",
-           metavar="PATTERN"),
+           metavar="PATTERN", python="a list of paths or images"),
     Option("followup_files", object, None, "the same, as a list", flag=None),
 )
 SEARCH = Group(
@@ -308,7 +312,8 @@ SEARCH = Group(
 TASK = Group(
     "task",
     Option("events", str, None, "'{participant_id}_events.tsv', or one file for everyone",
-           unset="the table's events column", metavar="PATTERN"),
+           unset="the table's events column", metavar="PATTERN",
+           python="a DataFrame, or a list with a path or a DataFrame for each image"),
     Option("conditions", str, (), "the values of trial_type that make up the task", unset="all",
            many=True, metavar="NAME"),
     Option("tr", float, None, "repetition time", unset="from each sidecar, else the header",
@@ -348,6 +353,38 @@ GROUPS = (
     *(*STUDY, INFERENCE, METHOD, ODVBA, BASELINE, OUT, THRESHOLD, MAPS, PUBLISHING, EXECUTION),
     *(RESOURCES, CLASSIFICATION, STATES, FOLLOWUP, SEARCH, TASK, DISSIMILARITY, COHORT),
 )
+
+# The options of each command, and of the Python call of the same name.
+_WITH_P_MAPS = (OUT, THRESHOLD, MAPS, PUBLISHING)
+_COLUMN_OF_BLOCKS = MODEL["blocks"].but(
+    help="exchange subjects only within these, such as sites", metavar="COLUMN"
+)
+_GROUPED = (TABLE, VARIABLE.plus(_COLUMN_OF_BLOCKS), IMAGES, LISTS)
+_ANALYSIS = (*STUDY, *_WITH_P_MAPS, INFERENCE, METHOD, ODVBA, BASELINE, EXECUTION)
+_PREDICTIONS = OUT["out"].but(
+    help="a .tsv file, or a folder for predictions.tsv", metavar="FILE|DIR"
+)
+_SIMULATING = Group(
+    "running",
+    INFERENCE["seed"],
+    EXECUTION["n_procs"].but(help="CPUs to use", unset="all; to simulate, up to 4"),
+)
+COMMANDS = {
+    "analyze": _ANALYSIS,
+    "run": _ANALYSIS,
+    "classify": (CLASSIFICATION, *_ANALYSIS),
+    "predict": (TABLE, IMAGES.without("mask"), LISTS.only("in_files"), OUT.plus(_PREDICTIONS)),
+    "simulate": (OUT.plus(OUT["out"].but(help="folder for the study")), COHORT, _SIMULATING),
+    "demo": (
+        *(OUT.plus(OUT["out"].but(help="for cohort/ and results/")), PUBLISHING.only("report")),
+        *(COHORT, _SIMULATING.plus(INFERENCE["n_permutations"])),
+    ),
+    "bma": (*_GROUPED, FOLLOWUP, STATES, SEARCH, OUT, PUBLISHING, EXECUTION),
+    "dissimilarity": (
+        *(*_GROUPED, DOMAIN.without("mesh", "skeleton"), TASK, DISSIMILARITY.without("n_volumes")),
+        *(INFERENCE.without("direction", "correct_contrasts"), *_WITH_P_MAPS, EXECUTION),
+    ),
+}
 
 # Where two groups use one name (SEARCH has a preset of its own), these hold the first.
 OPTIONS = {option.name: option for group in reversed(GROUPS) for option in group}

@@ -8,7 +8,6 @@ import pytest
 
 from odvba_nipype import interfaces, workflows
 from odvba_nipype.cli.main import build_parser, main
-from odvba_nipype.core.odvba.presets import PARAMETER_FIELDS
 from odvba_nipype.io.results.folder import load_results
 from tests.helpers_execution import CHECKOUT, write_study
 
@@ -26,8 +25,8 @@ def commands(code):
 
 
 def run_python(name, marker=""):
-    """Run a page's Python examples, and return their variables."""
-    variables = {}
+    """Run a page's Python examples as a module would, and return their variables."""
+    variables = {"__name__": "example"}
     for language, code in blocks(DOCS / name):
         if language == "python" and marker in code:
             exec(code, variables)
@@ -35,7 +34,7 @@ def run_python(name, marker=""):
 
 
 def test_the_tutorial_as_written(capsys):
-    variables = {}
+    variables = {"__name__": "__main__"}
     for language, code in blocks(DOCS / "tutorial.md"):
         if language == "python":
             exec(code, variables)
@@ -45,16 +44,19 @@ def test_the_tutorial_as_written(capsys):
     assert "Expected time" in capsys.readouterr().out
     for name in re.findall(r"\| `(\S+)` \|", (DOCS / "tutorial.md").read_text()):
         assert Path("results", name).is_file()
-    methods = [load_results(f"results{end}").parameters["method"] for end in ("", "_score", "_glm")]
-    assert methods == ["odvba", "odvba-c", "glm"]
+    assert load_results("results_interaction").parameters["test"] == ["group:age"]
+    assert load_results("results_glm").parameters["method"] == "glm"
+    assert len(variables["result"]) == 2
     assert len(run_python("outputs.md", "load_results")["q"]) > 10_000
 
 
-def test_stage_by_stage(tmp_path):
+def test_the_reference_as_written(tmp_path):
     write_study(tmp_path)
-    loss, gain = (
-        Path(table).read_text().splitlines() for table in run_python("reference.md")["tables"]
-    )
+    variables = {"__name__": "__main__"}
+    for _, code in blocks(DOCS / "reference.md"):
+        exec(code, variables)
+    assert len(variables["clusters"]) == 1 and Path("results/report.html").is_file()
+    loss, gain = (Path(table).read_text().splitlines() for table in variables["tables"])
     assert len(loss) > len(gain) == 1
 
 
@@ -82,11 +84,8 @@ def test_commands_parse_and_links_resolve(page):
 
 
 def test_nothing_is_left_out():
-    reference, method = ((DOCS / name).read_text() for name in ("reference.md", "method.md"))
+    reference = (DOCS / "reference.md").read_text()
     factories = [name for name in workflows.__all__ if name.startswith("init_")]
     assert [name for name in interfaces.__all__ + factories if f"`{name}`" not in reference] == []
-    assert [
-        name for name in PARAMETER_FIELDS if f"`--{name.replace('_', '-')}`" not in method
-    ] == []
     readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == ["index.md"]

@@ -4,15 +4,18 @@ import math
 import timeit
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from odvba_nipype.api import running
+from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.inference.standardize import N_CALIBRATION
 from odvba_nipype.core.odvba.presets import resolve_parameters
 from odvba_nipype.io.limits import check_memory
 from odvba_nipype.io.study.resolve import Study
+from odvba_nipype.keywords import Settings
 from odvba_nipype.workflows.costs import PROCESS_GB, Cost, baseline_cost, odvba_cost
 from odvba_nipype.workflows.inference import enhancement_seconds
 from odvba_nipype.workflows.options import InferenceOptions
@@ -40,9 +43,9 @@ class Plan:
         """From the method's name and keywords, and the fields of ``InferenceOptions``."""
         size = len(study.design.subjects), study.n_voxels
         if method == "odvba":
-            parameters = resolve_parameters(continuous=study.design.kind == "continuous", **options)
-            voxel_mm3 = float(abs(np.linalg.det(study.space.affine[:3, :3])))
-            cost = odvba_cost(parameters, *size, voxel_mm3)
+            parameters = resolve_parameters(continuous=study.design.continuous, **options)
+            # A vertex is taken to cost what a voxel of the same edge does.
+            cost = odvba_cost(parameters, *size, study.element_size ** (1 + study.on_surface / 2))
         else:
             cost = baseline_cost(method, *size)
         return cls(study, cost, InferenceOptions(**inference))
@@ -54,9 +57,9 @@ class Plan:
 
     @property
     def seconds_per_permutation(self) -> float:
-        """CPU time, with TFCE and clusters."""
+        """CPU time of all the tests, with TFCE and clusters."""
         enhancing = enhancement_seconds(self.inference, self.study.n_voxels)
-        return self.cost.seconds_per_permutation + enhancing
+        return len(self.study.designs) * (self.cost.seconds_per_permutation + enhancing)
 
     @property
     def _matrix_gb(self) -> float:
@@ -68,10 +71,10 @@ class Plan:
         parallel = self.cost.setup_seconds
         parallel += _READ_SECONDS_PER_VOXEL * len(study.images) * study.space.size
         calibration = N_CALIBRATION * self.cost.seconds_per_permutation / min(n_procs, 2)
+        calibration *= len(study.designs)
         busy = min(n_procs, math.ceil(n_permutations / min(chunk_size, 64)))
         testing = 64 * math.ceil(n_permutations / 64) * self.seconds_per_permutation / busy
-        serial = _START_SECONDS + _WRITE_SECONDS_PER_VOXEL * study.n_voxels
-        serial += report * (_REPORT_SECONDS + _REPORT_SECONDS_PER_VOXEL * study.n_voxels)
+        serial = _serial_seconds(len(study.designs) * study.n_voxels, report)
         return serial + parallel / min(n_procs, 8) + calibration + testing
 
     def memory_gb(self, n_procs: int) -> float:
@@ -86,31 +89,71 @@ class Plan:
 
     def describe(self, n_procs: int, chunk_size: int, report: bool, local: bool) -> str:
         """What would be analysed, and what it would take."""
-        study, design = self.study, self.study.design
-        about = "" if study.mask is not None else "about "
-        groups = [f"{np.sum(design.values == i)} {name}" for i, name in enumerate(design.levels)]
-        kind = " and ".join(groups) if design.kind == "groups" else design.kind.replace("_", "-")
-        lines = [
-            f"The inputs pass their checks: {self.n_subjects:,} subjects ({kind}), "
-            f"{about}{study.n_voxels:,} voxels, {self.inference.n_permutations:,} permutations.",
-            *(f"Warning: {notice}" for notice in study.notices),
-        ]
+        study, n_permutations = self.study, self.inference.n_permutations
+        size = f"{study.n_voxels:,} {'vertices' if study.on_surface else 'voxels'}"
+        lines = _inputs(study.design, size, study.mask is None, n_permutations)
+        if len(study.designs) > 1 or study.design.general:
+            lines += [f"Test: {design.hypothesis or design.topic}" for design in study.designs]
+        lines += [f"Warning: {notice}" for notice in study.notices]
         if local:
             seconds = self.seconds(n_procs, chunk_size, report) * _slowness()
             lines.append(f"Expected time: {_duration(seconds)} on {n_procs} CPU(s)")
             lines.append(f"Expected memory: {self.memory_gb(n_procs):.2f} GB")
         else:
-            n_jobs = math.ceil(self.inference.n_permutations / chunk_size)
-            each = min(chunk_size, self.inference.n_permutations) * self.seconds_per_permutation
+            n_jobs = math.ceil(n_permutations / chunk_size)
+            each = min(chunk_size, n_permutations) * self.seconds_per_permutation
             lines.append(
                 f"Expected time: {_duration(self.seconds(1, chunk_size, report))} of CPU in all, "
                 f"with {n_jobs} permutation job(s) of {_duration(each)}"
             )
             lines.append(f"Expected memory: {self.memory_gb(1):.2f} GB for the largest job")
-        lines.append(
-            f"Expected disk space: {2 * self._matrix_gb + self.cost.disk_gb + 0.05:.2f} GB"
-        )
-        return "\n".join(lines)
+        return "\n".join([*lines, _disk(2 * self._matrix_gb + self.cost.disk_gb)])
+
+
+class Estimate(NamedTuple):
+    """The dry run of an analysis whose work is known as one number of CPU seconds."""
+
+    design: Design
+    n_voxels: int
+    automatic_mask: bool
+    n_permutations: int
+    notices: list[str]
+    seconds: float
+    memory_gb: float
+    disk_gb: float
+    remark: str = ""
+
+    def describe(self, settings: Settings) -> str:
+        """What would be analysed, and what it would take."""
+        serial = _serial_seconds(self.n_voxels, settings["report"])
+        n_procs = running.n_procs(settings)
+        time = f"{_duration(serial + self.seconds)} of CPU in all"
+        if not running.is_queued(settings):
+            seconds = (serial + self.seconds / min(n_procs, 8)) * _slowness()
+            time = f"{_duration(seconds)} on {n_procs} CPU(s)"
+        size = f"{self.n_voxels:,} voxels"
+        lines = _inputs(self.design, size, self.automatic_mask, self.n_permutations)
+        lines += [f"Warning: {notice}" for notice in self.notices]
+        lines += [f"Expected time: {time}", f"Expected memory: {self.memory_gb:.2f} GB"]
+        return "\n".join([*lines, _disk(self.disk_gb), self.remark]).strip()
+
+
+def _inputs(design: Design, size: str, automatic: bool, n_permutations: int) -> list[str]:
+    rows = "subjects" if design.n_people == len(design.subjects) else "images"
+    return [
+        f"The inputs pass their checks: {len(design.subjects):,} {rows} ({design.summary}), "
+        f"{'about ' * automatic}{size}, {n_permutations:,} permutations."
+    ]
+
+
+def _disk(gigabytes: float) -> str:
+    return f"Expected disk space: {gigabytes + 0.05:.2f} GB"
+
+
+def _serial_seconds(n_voxels: int, report: bool) -> float:
+    """Starting, and writing the results."""
+    drawing = _REPORT_SECONDS + _REPORT_SECONDS_PER_VOXEL * n_voxels
+    return _START_SECONDS + _WRITE_SECONDS_PER_VOXEL * n_voxels + report * drawing
 
 
 def _slowness() -> float:

@@ -15,16 +15,19 @@ from odvba_nipype import __version__
 from odvba_nipype.errors import InputError
 from odvba_nipype.execution.errors import ExecutionError
 from odvba_nipype.execution.limits import THREAD_VARIABLES
+from odvba_nipype.options import COMMANDS
 
 _COMMANDS = {
+    "analyze": "find where images differ between groups or follow a model, as recommended",
     "demo": "simulate a cohort, analyse it, and compare the result with the truth",
     "simulate": "write a cohort of grey-matter maps with atrophy of known shape",
-    "run": "find where images differ between groups, or vary with a measure",
+    "run": "the same analysis as analyze, with defaults that never change",
     "classify": "cross-validate and save a classifier of two groups",
     "predict": "apply a saved classifier to new images",
     "bma": "Bayesian morphological analysis of change maps or lesion masks",
     "dissimilarity": "find where groups differ in their fMRI time courses",
     "report": "redraw the report of finished results, at another threshold if wanted",
+    "export": "copy finished results for sharing, without anything about one person",
 }
 
 
@@ -50,6 +53,28 @@ def build_parser(commands: Sequence[str] = tuple(_COMMANDS)) -> argparse.Argumen
             subparser.description = module.__doc__
             module.add_arguments(subparser)
     return parser
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    """An option of another command is not a slip of the keys, and is told apart from one."""
+    parser = build_parser(arguments[:1])
+    args, unknown = parser.parse_known_args(arguments)
+    for flag in (text.partition("=")[0] for text in unknown):
+        having = [
+            command
+            for command, groups in COMMANDS.items()
+            if any(option.flag == flag for group in groups for option in group)
+        ]
+        if having:
+            volumes_only = flag == "--mesh" and args.command in ("bma", "dissimilarity")
+            what = " It works on volumes, and takes no surfaces." * volumes_only
+            raise InputError(
+                f"odvba {args.command} does not take {flag}.{what} That is an option of "
+                f"odvba {', '.join(having)}."
+            )
+    if unknown:
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+    return args
 
 
 def _prepare_process() -> None:
@@ -93,7 +118,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else [str(argument) for argument in argv]
     received: list[int] = []
     try:
-        args = build_parser(arguments[:1]).parse_args(arguments)
+        args = _parse(arguments)
         with _interruptible(received):
             return int(import_module(f"odvba_nipype.cli.{args.command}").run(args))
     except InputError as error:

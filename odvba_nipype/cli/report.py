@@ -2,7 +2,7 @@
 
 import argparse
 
-from odvba_nipype.cli.output_options import add_threshold_options, threshold_options
+from odvba_nipype.cli.groups import add_threshold_options, threshold_options
 from odvba_nipype.cli.summary import print_summary
 
 

@@ -1,25 +1,27 @@
 """The few lines that close a command."""
 
-import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-
-def _say(text: str) -> None:
-    """Print one line. Names from users' files must not steer the terminal or fail to encode."""
-    shown = "".join(character if character.isprintable() else " " for character in text)
-    encoding = sys.stdout.encoding or "utf-8"
-    print(shown.encode(encoding, "backslashreplace").decode(encoding))
+from odvba_nipype.keywords import Settings
 
 
 def print_summary(results_dir: str | Path) -> None:
     """Print the finding, the warnings and where to read on."""
-    from odvba_nipype.io.results.folder import load_results
+    from odvba_nipype.api.result import load_results
+    from odvba_nipype.api.running import say
 
-    results = load_results(results_dir)
-    for line in results.index["summary"]:
-        _say(line)
-    for warning in results.index["warnings"]:
-        _say(f"Warning: {warning}")
-    _say(f"Results: {results.folder}")
-    if results.index["report"]:
-        _say(f"Report:  {results.folder / results.index['report']}")
+    result = load_results(results_dir)
+    say(*result.summary, *(f"Warning: {warning}" for warning in result.warnings))
+    say(f"Results: {result.folder}", *([f"Report:  {result.report}"] if result.report else []))
+
+
+def run_and_print(prepare: Callable[[Settings], Any], settings: Settings) -> int:
+    """Carry out an analysis as its Python call does, and print what it found."""
+    from odvba_nipype.api.job import carry_out
+
+    result = carry_out(prepare, settings)
+    if result and result.folder:
+        print_summary(result.folder)
+    return 0

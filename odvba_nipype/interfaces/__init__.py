@@ -17,6 +17,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "classification_results": ["WriteClassification"],
         "compose": ["ComposeStatistic"],
         "cover": ["NeighborhoodCover"],
+        "derivatives": ["FindDerivatives"],
         "dissimilarity.maps": ["GroupDissimilarity", "RVMaps"],
         "dissimilarity.runs": ["TaskRuns"],
         "dissimilarity.validation": ["RVClassification", "SelectVoxels"],

@@ -5,38 +5,46 @@ from typing import Any
 
 from nipype import Node, Workflow
 
-from odvba_nipype.core.baseline.filters import SETTINGS, Baseline
+from odvba_nipype.core.baseline.filters import Baseline
 from odvba_nipype.errors import InputError
 from odvba_nipype.execution.nodes import stage_node
 from odvba_nipype.interfaces.baseline import BaselineFilter, ParametricP
+from odvba_nipype.keywords import takes
+from odvba_nipype.options import BASELINE, METHOD, METHODS
 from odvba_nipype.workflows.costs import baseline_cost
-from odvba_nipype.workflows.options import InferenceOptions, OutputOptions, Resources, split_options
+from odvba_nipype.workflows.options import (
+    SHARED,
+    InferenceOptions,
+    OutputOptions,
+    Resources,
+    split_options,
+)
 from odvba_nipype.workflows.voxelwise import STUDY_FILES, from_inputs, voxelwise_workflow
 
-BASELINE_FIELDS = (*SETTINGS, "parametric")
+BASELINE_FIELDS = BASELINE.names
 
+_METHOD = METHOD.only().plus(
+    METHOD["method"].but(
+        default="glm",
+        choices=METHODS[1:],
+        help="Gaussian smoothing, propagation-separation or wavelet denoising",
+    )
+)
 # Bytes per mask voxel that a thread holds: a slab of subjects, or the wavelets' 22 bands.
 _THREAD_BYTES = {"glm": 300, "ps": 250, "wavelet": 900}
 
 
-def init_baseline_wf(*, method: str = "glm", name: str = "baseline_wf", **options: Any) -> Workflow:
-    """A filter on each image and a t-test, from images to the results folder.
+@takes(_METHOD, BASELINE, *SHARED)
+def init_baseline_wf(*, name: str = "baseline_wf", **options: Any) -> Workflow:
+    """A filter on each image and a t or F test, from images to the results folder.
 
     The ``inputnode`` and ``outputnode`` are those of ``init_odvba_wf``.
-
-    Parameters
-    ----------
-    method
-        ``glm`` (Gaussian smoothing), ``ps`` (propagation-separation) or ``wavelet``.
-    options
-        ``fwhm`` or another field of :class:`~odvba_nipype.core.baseline.Baseline`; ``parametric``,
-        for uncorrected p from Student's distribution; and any field of ``InferenceOptions``,
-        ``OutputOptions`` and ``Resources``.
 
     Examples
     --------
     >>> workflow = init_baseline_wf(method="glm", fwhm=4, tfce=True)
     """
+    method = options.pop("method", _METHOD["method"].default)
     settings = {key: options.pop(key) for key in BASELINE_FIELDS if key in options}
     inference, outputs, resources = split_options(
         options, InferenceOptions, OutputOptions, Resources
@@ -44,6 +52,8 @@ def init_baseline_wf(*, method: str = "glm", name: str = "baseline_wf", **option
     parametric = settings.get("parametric")
     if parametric and inference.tail_fit:
         raise InputError("Parametric p-values need no tail fit. Leave out one of the two options.")
+    if parametric and inference.fdr_null == "pooled":
+        raise InputError("With parametric p-values, FDR uses no null. Leave out --fdr-null pooled.")
     node, margin_mm = filter_node(method, settings, resources)
     cost = baseline_cost(method, resources.n_subjects, resources.n_voxels)
     workflow, inputs_wf, inference_wf, _ = voxelwise_workflow(

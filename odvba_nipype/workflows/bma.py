@@ -1,7 +1,7 @@
 """Bayesian morphological analysis, from images to the results folder."""
 
-from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from dataclasses import asdict
+from typing import Any
 
 from nipype import IdentityInterface, Node, Workflow
 
@@ -11,24 +11,19 @@ from odvba_nipype.interfaces import bma
 from odvba_nipype.interfaces.bma_maps import DiscreteMaps
 from odvba_nipype.io.bma.study import MAP_FIELDS, states_gb
 from odvba_nipype.io.limits import check_permutations
-from odvba_nipype.workflows.options import OutputOptions, Resources, split_options
+from odvba_nipype.keywords import fields_of, takes
+from odvba_nipype.options import PUBLISHING, RESOURCES, SEARCH, STATES
+from odvba_nipype.workflows.options import FromTable, OutputOptions, Resources, split_options
 from odvba_nipype.workflows.outputs import atlas_inputs
+from odvba_nipype.workflows.unused import no_effect, warn
+from odvba_nipype.workflows.wiring import input_node, same
 
 _OUTPUT_FIELDS = ("results_dir", "results_file", "report_file", *bma.PUBLISHED)
 
 
-@dataclass(frozen=True)
-class _Publishing:
+@fields_of(PUBLISHING)
+class _Publishing(FromTable):
     """Those of ``OutputOptions`` that mean something without p maps."""
-
-    atlas: str = "aal"
-    atlas_labels: str | None = None
-    space: Literal["auto", "mni", "other"] = "auto"
-    report: bool = True
-
-
-def _same(*fields: str) -> list[tuple[str, str]]:
-    return [(field, field) for field in fields]
 
 
 def _set(options: Any) -> dict[str, Any]:
@@ -37,16 +32,9 @@ def _set(options: Any) -> dict[str, Any]:
     return {name: list(v) if name == "thresholds" else v for name, v in values.items()}
 
 
+@takes(STATES, SEARCH, PUBLISHING, RESOURCES)
 def init_bma_wf(*, name: str = "bma_wf", **options: Any) -> Workflow:
     """Find clusters of voxels that are jointly associated with a categorical variable.
-
-    Parameters
-    ----------
-    **options
-        The fields of :class:`~odvba_nipype.core.bma.options.StateOptions`,
-        :class:`~odvba_nipype.core.bma.options.SearchOptions` and
-        :class:`~odvba_nipype.workflows.options.Resources`, and ``atlas``, ``atlas_labels``,
-        ``space`` and ``report``.
 
     Inputs
     ------
@@ -75,14 +63,12 @@ def init_bma_wf(*, name: str = "bma_wf", **options: Any) -> Workflow:
         options, StateOptions, SearchOptions, _Publishing, Resources
     )
     check_permutations(search_options.n_permutations)
-    atlas = atlas_inputs(OutputOptions(**asdict(publishing)))
+    atlas = atlas_inputs(OutputOptions(**vars(publishing)))
     n_values = resources.n_subjects * resources.n_voxels
     matrix_gb = 0.4 + states_gb(resources.n_subjects, resources.n_voxels)
     maps_gb = 0.3 + 2e-7 * resources.n_voxels
 
-    inputnode = Node(
-        IdentityInterface([*MAP_FIELDS, "out_dir"], mandatory_inputs=False), name="inputnode"
-    )
+    inputnode = input_node([*MAP_FIELDS, "out_dir"])
     outputnode = Node(IdentityInterface(list(_OUTPUT_FIELDS)), name="outputnode")
     maps = stage_node(
         DiscreteMaps(**_set(state_options)),
@@ -110,18 +96,19 @@ def init_bma_wf(*, name: str = "bma_wf", **options: Any) -> Workflow:
     workflow = new_workflow(name)
     workflow.connect(
         [
-            (inputnode, maps, _same(*MAP_FIELDS)),
-            (inputnode, results, _same("out_dir")),
-            (maps, search, _same("states_file", "mask_file", "design_file")),
-            (maps, probabilities, _same("design_file")),
-            (maps, regions, _same("mask_file")),
-            (maps, results, _same("mask_file", "design_file")),
-            (search, probabilities, _same("network_file")),
-            (search, regions, _same("network_file", "clusters_map")),
-            (search, results, _same("network_file", "clusters_map", "gain_map")),
-            (probabilities, results, _same("probability_table")),
-            (regions, results, _same("representatives_table", "regions_table")),
-            (results, outputnode, _same(*_OUTPUT_FIELDS)),
+            (inputnode, maps, same(*MAP_FIELDS)),
+            (inputnode, results, same("out_dir")),
+            (maps, search, same("states_file", "mask_file", "design_file")),
+            (maps, probabilities, same("design_file")),
+            (maps, regions, same("mask_file")),
+            (maps, results, same("mask_file", "design_file")),
+            (search, probabilities, same("network_file")),
+            (search, regions, same("network_file", "clusters_map")),
+            (search, results, same("network_file", "clusters_map", "gain_map")),
+            (probabilities, results, same("probability_table")),
+            (regions, results, same("representatives_table", "regions_table")),
+            (results, outputnode, same(*_OUTPUT_FIELDS)),
         ]
     )
-    return workflow
+    idle = no_effect("chunk_size", "on Bayesian morphometry, whose search is one job")
+    return warn(workflow, [idle] if "chunk_size" in options else [])

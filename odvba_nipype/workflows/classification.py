@@ -13,6 +13,8 @@ from odvba_nipype.errors import InputError
 from odvba_nipype.execution.nodes import new_workflow, stage_node
 from odvba_nipype.interfaces.classification import ClassificationFold, SVMClassification
 from odvba_nipype.interfaces.classification_results import WriteClassification
+from odvba_nipype.keywords import takes
+from odvba_nipype.options import BASELINE, CLASSIFICATION, DEFAULTS, METHOD, ODVBA
 from odvba_nipype.workflows.baseline import (
     BASELINE_FIELDS,
     filter_inputs,
@@ -20,12 +22,20 @@ from odvba_nipype.workflows.baseline import (
     init_baseline_wf,
 )
 from odvba_nipype.workflows.costs import PROCESS_GB, baseline_cost, odvba_cost
-from odvba_nipype.workflows.inference import enhancement_seconds
+from odvba_nipype.workflows.inference import MAX_CHUNKS, enhancement_seconds
 from odvba_nipype.workflows.inputs import INPUT_FIELDS, init_inputs_wf
 from odvba_nipype.workflows.odvba import init_odvba_wf
-from odvba_nipype.workflows.options import InferenceOptions, OutputOptions, Resources, split_options
-from odvba_nipype.workflows.outputs import atlas_inputs
+from odvba_nipype.workflows.options import (
+    SHARED,
+    InferenceOptions,
+    OutputOptions,
+    Resources,
+    split_options,
+)
+from odvba_nipype.workflows.outputs import atlas_inputs, inference_for
+from odvba_nipype.workflows.unused import deal_settings, warn
 from odvba_nipype.workflows.voxelwise import STUDY_FILES, from_inputs
+from odvba_nipype.workflows.wiring import input_node, into
 
 _OUTPUT_FIELDS = (
     *("results_dir", "results_file", "report_file"),
@@ -36,13 +46,9 @@ _METHOD_FIELDS = ("preset", *PARAMETER_FIELDS, *BASELINE_FIELDS)
 _TRAINING_MATRICES = 1.0
 
 
+@takes(CLASSIFICATION, METHOD, ODVBA, BASELINE, *SHARED)
 def init_classification_wf(
     *,
-    method: str = "odvba",
-    recipe: str = "voxels",
-    n_folds: int = 5,
-    positive_class: str | None = None,
-    compare: str | None = None,
     compare_options: Mapping[str, Any] | None = None,
     name: str = "classification_wf",
     **options: Any,
@@ -51,14 +57,8 @@ def init_classification_wf(
 
     Parameters
     ----------
-    method
-        What selects the voxels: ``odvba``, ``glm``, ``ps`` or ``wavelet``.
-    recipe
-        ``voxels`` (PCA and a linear SVM) or ``regions`` (region means and an RBF SVM).
-    compare, compare_options
-        A second method and its settings, to run on the same folds and test against the first.
-    options
-        Those of ``init_odvba_wf`` or ``init_baseline_wf``, as the method may be.
+    compare_options
+        The settings of the method named in ``compare``.
 
     Inputs
     ------
@@ -77,30 +77,32 @@ def init_classification_wf(
     --------
     >>> workflow = init_classification_wf(recipe="regions", compare="glm", n_permutations=1000)
     """
-    if recipe not in ("voxels", "regions"):
-        raise InputError(f"The recipe is voxels or regions, not {recipe!r}.")
-    if n_folds < 2:
-        raise InputError(f"--folds must be 2 or more, not {n_folds}.")
+    recipe, n_folds, positive_class, compare, method = (
+        options.pop(key, DEFAULTS[key])
+        for key in ("recipe", "n_folds", "positive_class", "compare", "method")
+    )
+    if n_folds > MAX_CHUNKS:
+        raise InputError(f"--folds must be at most {MAX_CHUNKS:,}, not {n_folds:,}.")
     if compare_options and not compare:
         raise InputError("compare_options are the settings of a second method; name it in compare.")
-    everyone = {**options, "report": False, "name": "analysis_wf"}
+    settings = {key: options.pop(key) for key in _METHOD_FIELDS if key in options}
+    (settings,), notices = deal_settings(settings, method)
+    everyone = {**options, **settings, "report": False, "name": "analysis_wf"}
     if method == "odvba":
         analysis = init_odvba_wf(**everyone)
     else:
         analysis = init_baseline_wf(method=method, **everyone)
-    settings = {key: options.pop(key) for key in _METHOD_FIELDS if key in options}
     inference, outputs, resources = split_options(
         options, InferenceOptions, OutputOptions, Resources
     )
+    inference = inference_for(outputs, inference)
     inputs = _stage_inputs(inference, outputs) | {"recipe": recipe, "n_folds": n_folds}
-    inputs |= {"positive_class": positive_class} if positive_class else {}
+    inputs |= {} if positive_class is None else {"positive_class": str(positive_class)}
     threads = max(1, resources.n_procs // (n_folds * (2 if compare else 1)))
     workflow = new_workflow(name)
     builder = _Builder(workflow, analysis, inputs, inference, resources, threads)
 
-    inputnode = Node(
-        IdentityInterface([*INPUT_FIELDS, "out_dir"], mandatory_inputs=False), name="inputnode"
-    )
+    inputnode = input_node([*INPUT_FIELDS, "out_dir"])
     outputnode = Node(IdentityInterface(_OUTPUT_FIELDS, mandatory_inputs=False), name="outputnode")
     results = stage_node(
         WriteClassification(report=outputs.report),
@@ -110,7 +112,7 @@ def init_classification_wf(
     filtered = None if method == "odvba" else (analysis, "filter.filtered_file")
     classify = builder.cross_validate("", method, settings, filtered)
     workflow.connect([
-        (inputnode, analysis, _to_inputnode()),
+        (inputnode, analysis, into(*INPUT_FIELDS)),
         (analysis, classify, [("outputs_wf.fdr.inference_file", "inference_file")]),
         (analysis, results, from_inputs("results_file")),
         (inputnode, results, [("out_dir", "out_dir")]),
@@ -120,17 +122,13 @@ def init_classification_wf(
     if compare:
         other = builder.compare(inputnode, compare, dict(compare_options or {}))
         workflow.connect(other, "classification_file", results, "comparison_file")
-    return workflow
-
-
-def _to_inputnode() -> list[tuple[str, str]]:
-    return [(field, f"inputnode.{field}") for field in INPUT_FIELDS]
+    return warn(workflow, notices)
 
 
 def _stage_inputs(inference: InferenceOptions, outputs: OutputOptions) -> dict[str, Any]:
     return {
-        **{key: value for key, value in asdict(inference).items() if value is not None},
-        **asdict(Threshold.of(asdict(outputs))),
+        **inference.inputs_of(ClassificationFold),
+        **asdict(Threshold.of(vars(outputs))),
         **atlas_inputs(outputs),
         "fdr_method": outputs.fdr_method,
     }
@@ -181,7 +179,7 @@ class _Builder:
         source = self.analysis
         if margin_mm:
             source = init_inputs_wf(self.resources, "comparison_inputs_wf", margin_mm)
-            self.workflow.connect([(inputnode, source, _to_inputnode())])
+            self.workflow.connect([(inputnode, source, into(*INPUT_FIELDS))])
         self.workflow.connect([(source, node, filter_inputs(margin_mm))])
         return self.cross_validate("comparison_", method, settings, (node, "filtered_file"))
 

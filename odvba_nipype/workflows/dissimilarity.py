@@ -1,92 +1,56 @@
 """Spatio-temporal dissimilarity mapping (Shinkareva et al. 2006), from runs to results."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from nipype import IdentityInterface, Merge, Node, Workflow
 
-from odvba_nipype.core.dissimilarity.rv import Similarity, gaussian_weights
-from odvba_nipype.core.dissimilarity.statistic import Distance
+from odvba_nipype.core.dissimilarity.rv import gaussian_weights
 from odvba_nipype.errors import InputError
 from odvba_nipype.execution.nodes import new_workflow, stage_node
 from odvba_nipype.interfaces.dissimilarity.maps import GroupDissimilarity, RVMaps
 from odvba_nipype.interfaces.dissimilarity.runs import STUDY_FIELDS, TaskRuns
 from odvba_nipype.interfaces.dissimilarity.validation import RVClassification, SelectVoxels
 from odvba_nipype.io.limits import check_permutations
-from odvba_nipype.io.runs.events import HRF_MODELS
 from odvba_nipype.io.runs.voxels import series_gb
+from odvba_nipype.keywords import Settings, fields_of, takes
+from odvba_nipype.options import DISSIMILARITY, TASK
 from odvba_nipype.workflows.inference import init_inference_wf
-from odvba_nipype.workflows.options import InferenceOptions, OutputOptions, Resources, split_options
-from odvba_nipype.workflows.outputs import OUTPUT_FIELDS, check_correction, init_outputs_wf
+from odvba_nipype.workflows.options import (
+    SHARED,
+    FromTable,
+    InferenceOptions,
+    OutputOptions,
+    Resources,
+    split_options,
+)
+from odvba_nipype.workflows.outputs import OUTPUT_FIELDS, inference_for, init_outputs_wf
+from odvba_nipype.workflows.unused import no_effect, warn
+from odvba_nipype.workflows.wiring import input_node, into, same
 
-_CHOICES = {
-    "hrf": HRF_MODELS,
-    "statistic": ("mean", "median"),
-    "classify": ("differing", "shared", "none"),
-}
+_OWN = (TASK.without("events"), DISSIMILARITY)
 _PROCESS_GB = 0.4
 _MOST_FOLD_JOBS = 16
 
 
-@dataclass(frozen=True)
-class DissimilarityOptions:
-    """The task, the statistic and the classifier.
-
-    Attributes
-    ----------
-    conditions
-        The values of ``trial_type`` that make up the task; by default all.
-    tr
-        The repetition time in seconds; by default from each run's sidecar or header.
-    neighborhood, sigma
-        The odd edge of the box (or one per axis), and the deviation of its weights, in voxels.
-    statistic
-        How the distances between the people of two groups are summarised.
-    classify
-        The rule to validate: that for differing stimulus order, which suits any study, or that for
-        shared order.
-    dissimilarity
-        ``f(a, b)``, element-wise on two people's RV values, in place of ``abs(a - b)``.
-    similarity
-        ``f(series, waveform, weights)``, a number for one neighbourhood, in place of RV.
-    n_volumes
-        The length of the longest run. It sizes the jobs and never changes a result.
-    """
-
-    conditions: Sequence[str] = ()
-    tr: float | None = None
-    hrf: Literal["spm", "glover"] = "spm"
-    neighborhood: int | Sequence[int] = 3
-    sigma: float = 1.0
-    statistic: Literal["mean", "median"] = "mean"
-    classify: Literal["differing", "shared", "none"] = "differing"
-    dissimilarity: Distance | None = None
-    similarity: Similarity | None = None
-    n_volumes: int = 400
+@fields_of(*_OWN)
+class DissimilarityOptions(FromTable):
+    """The task, the statistic and the classifier."""
 
     def __post_init__(self) -> None:
+        Settings(_OWN, vars(self))
         gaussian_weights(self.neighborhood, self.sigma)
-        for name, choices in _CHOICES.items():
-            if (value := getattr(self, name)) not in choices:
-                raise InputError(f"{name} is one of {', '.join(choices)}, not {value!r}.")
 
     def seconds_per_permutation(self, n_subjects: int, n_voxels: int) -> float:
         """The CPU time of one relabelled map, roughly."""
         if self.statistic == "median":
-            return 2.5e-10 * n_voxels * n_subjects**2
+            return n_voxels * (2.5e-10 * n_subjects**2 if self.dissimilarity else 4e-9 * n_subjects)
         return n_voxels * (5e-11 * n_subjects**2 if self.dissimilarity else 1.3e-9 * n_subjects)
 
 
+@takes(*_OWN, *SHARED)
 def init_dissimilarity_wf(name: str = "dissimilarity_wf", **options: Any) -> Workflow:
     """Map where groups differ in how their time series follow a task, and classify people by it.
-
-    Parameters
-    ----------
-    **options
-        The fields of :class:`DissimilarityOptions`, ``InferenceOptions``, ``OutputOptions`` and
-        ``Resources``.
 
     Inputs
     ------
@@ -107,12 +71,12 @@ def init_dissimilarity_wf(name: str = "dissimilarity_wf", **options: Any) -> Wor
     own, inference, outputs, resources = split_options(
         options, DissimilarityOptions, InferenceOptions, OutputOptions, Resources
     )
-    check_correction(outputs, inference)
+    inference = inference_for(outputs, inference)
     check_permutations(inference.n_permutations)
     if inference.direction != "both":
         raise InputError("A distance has no direction. Leave the direction at 'both'.")
     fields = [*STUDY_FIELDS, "events"]
-    inputnode = Node(IdentityInterface([*fields, "out_dir"], mandatory_inputs=False), "inputnode")
+    inputnode = input_node([*fields, "out_dir"])
     outputnode = Node(IdentityInterface(list(OUTPUT_FIELDS)), "outputnode")
     runs, rv_maps, distance = _map_nodes(own, resources)
     seconds = own.seconds_per_permutation(resources.n_subjects, resources.n_voxels)
@@ -123,18 +87,20 @@ def init_dissimilarity_wf(name: str = "dissimilarity_wf", **options: Any) -> Wor
 
     workflow = new_workflow(name)
     workflow.connect([
-        (inputnode, runs, _same(*fields)),
-        (runs, rv_maps, _same("runs_file", "mask_file")),
-        (runs, distance, _same("design_file")),
-        (rv_maps, distance, _same("data_file", "settings_file")),
-        (runs, inference_wf, _into("design_file", "mask_file")),
-        (distance, inference_wf, _into("method_file")),
-        (inputnode, outputs_wf, _into("out_dir")),
-        (runs, outputs_wf, _into("design_file", "mask_file")),
-        (rv_maps, outputs_wf, _into("data_file")),
+        (inputnode, runs, same(*fields)),
+        (runs, rv_maps, same("runs_file", "mask_file")),
+        (runs, distance, same("design_file")),
+        (rv_maps, distance, same("data_file", "settings_file")),
+        (runs, inference_wf, into("design_file", "mask_file")),
+        (distance, inference_wf, into("method_file")),
+        (inputnode, outputs_wf, into("out_dir")),
+        (runs, outputs_wf, into("design_file", "mask_file")),
+        (rv_maps, outputs_wf, into("data_file")),
         (inference_wf, outputs_wf, [("outputnode.inference_file", "inputnode.inference_file")]),
         (outputs_wf, outputnode, [(f"outputnode.{field}", field) for field in OUTPUT_FIELDS]),
     ])  # fmt: skip
+    if "sigma" in options and gaussian_weights(own.neighborhood).size == 1:
+        warn(workflow, [no_effect("sigma", "on a neighbourhood of one voxel")])
     if own.classify == "none":
         outputs_wf.inputs.inputnode.parameters = {"classify": "none"}
         return workflow
@@ -144,24 +110,16 @@ def init_dissimilarity_wf(name: str = "dissimilarity_wf", **options: Any) -> Wor
     classify = _classify_node(own, resources)
     for number, fold in enumerate(folds, 1):
         workflow.connect([
-            (runs, fold, _same("design_file")),
-            (distance, fold, _same("method_file")),
+            (runs, fold, same("design_file")),
+            (distance, fold, same("method_file")),
             (fold, collect, [("selection_file", f"in{number}")]),
         ])  # fmt: skip
     workflow.connect([
         (collect, classify, [("out", "selection_files")]),
-        (runs, classify, _same("runs_file", "mask_file", "design_file")),
+        (runs, classify, same("runs_file", "mask_file", "design_file")),
         (classify, outputs_wf, [("validation_file", "inputnode.extras_file")]),
     ])  # fmt: skip
     return workflow
-
-
-def _same(*fields: str) -> list[tuple[str, str]]:
-    return [(field, field) for field in fields]
-
-
-def _into(*fields: str) -> list[tuple[str, str]]:
-    return [(field, f"inputnode.{field}") for field in fields]
 
 
 def _worker_gb(resources: Resources) -> float:

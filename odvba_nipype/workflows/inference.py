@@ -1,5 +1,7 @@
 """The permutation test of any prepared method, as a workflow."""
 
+import math
+
 from nipype import IdentityInterface, Merge, Node, Workflow
 
 from odvba_nipype.core.inference.scoring import Settings, check_permutations
@@ -11,6 +13,10 @@ from odvba_nipype.interfaces.merge import MergePermutations
 from odvba_nipype.interfaces.permutation import CalibrateNull, PermutationChunk
 from odvba_nipype.io import limits
 from odvba_nipype.workflows.options import InferenceOptions, Resources
+from odvba_nipype.workflows.wiring import input_node
+
+# Nipype takes seconds to build and schedule this many nodes, and hours for a million.
+MAX_CHUNKS = 4000
 
 _FILES = ("method_file", "design_file", "mask_file")
 _TFCE_SECONDS_PER_VOXEL = 2e-7  # a quarter of it for the ceiling
@@ -46,7 +52,8 @@ def init_inference_wf(
     """
     options, resources = options or InferenceOptions(), resources or Resources()
     _check(options, resources)
-    inputnode = Node(IdentityInterface(fields=_FILES), name="inputnode")
+    seconds_per_permutation *= resources.n_tests
+    inputnode = input_node(_FILES)
     outputnode = Node(IdentityInterface(fields=["inference_file"]), name="outputnode")
     calibrate = stage_node(
         CalibrateNull(seed=options.seed),
@@ -58,7 +65,7 @@ def init_inference_wf(
     chunks = _chunk_nodes(options, resources, seconds_per_permutation, worker_gb)
     collect = Node(Merge(len(chunks)), name="collect", run_without_submitting=True)
     merge = stage_node(
-        MergePermutations(n_permutations=options.n_permutations),
+        MergePermutations(**options.inputs_of(MergePermutations)),
         "merge",
         mem_gb=(worker_gb if options.tfce else 0.3)
         + _maps_gb(resources, 60 + 4 * N_TOP * options.tail_fit),
@@ -74,12 +81,16 @@ def init_inference_wf(
         (collect, merge, [("out", "chunk_files")]),
         (merge, outputnode, [("inference_file", "inference_file")]),
     ])  # fmt: skip
-    for number, chunk in enumerate(chunks, 1):
-        workflow.connect([
+    # One call, as each goes through all the connections that its nodes already have.
+    workflow.connect([
+        connection
+        for number, chunk in enumerate(chunks, 1)
+        for connection in (
             (inputnode, chunk, list(files)),
             (calibrate, chunk, list(calibration)),
             (chunk, collect, [("chunk_file", f"in{number}")]),
-        ])  # fmt: skip
+        )
+    ])  # fmt: skip
     return workflow
 
 
@@ -87,15 +98,26 @@ def enhancement_seconds(options: InferenceOptions, n_voxels: int) -> float:
     """The CPU time that TFCE and clusters add to each permutation, roughly."""
     per_voxel = _TFCE_SECONDS_PER_VOXEL * options.tfce
     per_voxel += _CLUSTER_SECONDS_PER_VOXEL * (options.cluster_threshold is not None)
-    return per_voxel * n_voxels / (1 if options.direction == "both" else 2)
+    return float(per_voxel * n_voxels / (1 if options.direction == "both" else 2))
 
 
 def _check(options: InferenceOptions, resources: Resources) -> None:
     check_permutations(options.n_permutations)
     limits.check_permutations(options.n_permutations)
     Settings(options.seed, options.direction, cluster_threshold=options.cluster_threshold)
-    if resources.chunk_size < 1:
-        raise InputError(f"The chunk size must be 1 or more, not {resources.chunk_size}.")
+    check_chunks(options.n_permutations, resources.chunk_size)
+
+
+def check_chunks(n_permutations: int, chunk_size: int) -> None:
+    """Refuse a division into more chunks than can be scheduled in reasonable time."""
+    if chunk_size < 1:
+        raise InputError(f"The chunk size must be 1 or more, not {chunk_size}.")
+    if (n_chunks := math.ceil(n_permutations / chunk_size)) > MAX_CHUNKS:
+        raise InputError(
+            f"{n_permutations:,} permutations in chunks of {chunk_size:,} are {n_chunks:,} jobs, "
+            f"and the limit is {MAX_CHUNKS:,}. Raise --chunk-size (chunk_size) to "
+            f"{64 * math.ceil(n_permutations / MAX_CHUNKS / 64):,} or more."
+        )
 
 
 def _chunk_nodes(
@@ -104,11 +126,11 @@ def _chunk_nodes(
     """Boundaries do not depend on the total, so that raising it reuses the finished chunks."""
     starts = range(0, options.n_permutations, resources.chunk_size)
     threads = max(1, resources.n_procs // len(starts))
-    seconds += enhancement_seconds(options, resources.n_voxels)
+    seconds += resources.n_tests * enhancement_seconds(options, resources.n_voxels)
     enhances = options.tfce or options.cluster_threshold is not None
     own_gb = _maps_gb(resources, 20 + 40 * enhances + 2 * N_TOP * options.tail_fit)
     own_gb += 0.15 * (options.cluster_threshold is not None)  # to find the threshold
-    inputs = {name: value for name, value in vars(options).items() if value is not None}
+    inputs = options.inputs_of(PermutationChunk)
     nodes = []
     for number, start in enumerate(starts):
         stop = min(start + resources.chunk_size, options.n_permutations)
@@ -124,7 +146,7 @@ def _chunk_nodes(
 
 
 def _maps_gb(resources: Resources, n_maps: int) -> float:
-    return n_maps * 4 * resources.n_voxels / 2**30
+    return float(n_maps * resources.n_tests * 4 * resources.n_voxels / 2**30)
 
 
 def _batch_gb(resources: Resources) -> float:

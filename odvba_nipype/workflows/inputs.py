@@ -7,6 +7,7 @@ from odvba_nipype.interfaces.learning_sets import LearningSets
 from odvba_nipype.io.limits import reading_gb
 from odvba_nipype.io.study.request import REQUEST_FIELDS
 from odvba_nipype.workflows.options import Resources
+from odvba_nipype.workflows.wiring import input_node
 
 INPUT_FIELDS = list(REQUEST_FIELDS)
 
@@ -39,7 +40,7 @@ def init_inputs_wf(
     if margin_mm is not None:
         interface.inputs.margin_mm, n_voxels = float(margin_mm), box
         outputs += ["margin_data_file", "margin_mask_file"]
-    inputnode = Node(IdentityInterface(INPUT_FIELDS, mandatory_inputs=False), name="inputnode")
+    inputnode = input_node(INPUT_FIELDS)
     outputnode = Node(IdentityInterface(outputs), name="outputnode")
     learning_sets = stage_node(
         interface,

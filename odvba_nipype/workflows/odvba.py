@@ -9,21 +9,25 @@ from odvba_nipype.execution.nodes import stage_node
 from odvba_nipype.interfaces.compose import ComposeStatistic
 from odvba_nipype.interfaces.cover import NeighborhoodCover
 from odvba_nipype.interfaces.ndp import NDP, ODVBAC
+from odvba_nipype.keywords import takes
+from odvba_nipype.options import DEFAULTS, METHOD, ODVBA
 from odvba_nipype.workflows.costs import odvba_cost
-from odvba_nipype.workflows.options import InferenceOptions, OutputOptions, Resources, split_options
+from odvba_nipype.workflows.options import (
+    SHARED,
+    InferenceOptions,
+    OutputOptions,
+    Resources,
+    split_options,
+)
+from odvba_nipype.workflows.unused import unused_parameters, warn
 from odvba_nipype.workflows.voxelwise import STUDY_FILES, from_inputs, voxelwise_workflow
 
+_PRESET = METHOD.only("preset")
 
-def init_odvba_wf(*, preset: str = "tuned", name: str = "odvba_wf", **options: Any) -> Workflow:
-    """ODVBA of two groups, of pairs or of a mean, from images to the results folder.
 
-    Parameters
-    ----------
-    preset
-        ``tuned``, or ``paper`` for the published formulas and values.
-    options
-        Any field of ``Parameters``, and of ``InferenceOptions``,
-        ``OutputOptions`` and ``Resources`` in :mod:`odvba_nipype.workflows.options`.
+@takes(_PRESET, ODVBA, *SHARED)
+def init_odvba_wf(*, name: str = "odvba_wf", **options: Any) -> Workflow:
+    """ODVBA of groups, pairs, a mean or any linear model, from images to the results folder.
 
     Inputs
     ------
@@ -37,7 +41,7 @@ def init_odvba_wf(*, preset: str = "tuned", name: str = "odvba_wf", **options: A
     results_dir, results_file, report_file
         The folder, its ``results.json`` and its ``report.html``.
     statistic_maps, p_maps, q_maps, p_fwe_maps, region_tables
-        One file per contrast, positive direction first.
+        One file per contrast (or two, for hemispheres), positive direction first.
     data_file, mask_file, design_file
         From ``LearningSets``.
 
@@ -47,17 +51,17 @@ def init_odvba_wf(*, preset: str = "tuned", name: str = "odvba_wf", **options: A
     >>> workflow.inputs.inputnode.table = "participants.tsv"
     >>> workflow.inputs.inputnode.variable = "group"
     """
-    return _init_wf(name, preset, False, options)
+    return _init_wf(name, False, options)
 
 
-def init_odvba_continuous_wf(
-    *, preset: str = "tuned", name: str = "odvba_continuous_wf", **options: Any
-) -> Workflow:
+@takes(_PRESET, ODVBA, *SHARED)
+def init_odvba_continuous_wf(*, name: str = "odvba_continuous_wf", **options: Any) -> Workflow:
     """ODVBA-C of a continuous variable. All else is as in :func:`init_odvba_wf`."""
-    return _init_wf(name, preset, True, options)
+    return _init_wf(name, True, options)
 
 
-def _init_wf(name: str, preset: str, continuous: bool, options: dict[str, Any]) -> Workflow:
+def _init_wf(name: str, continuous: bool, options: dict[str, Any]) -> Workflow:
+    preset = options.pop("preset", DEFAULTS["preset"])
     overrides = {key: options.pop(key) for key in presets.PARAMETER_FIELDS if key in options}
     parameters = presets.resolve_parameters(preset, continuous, **overrides)
     inference, outputs, resources = split_options(
@@ -109,4 +113,4 @@ def _init_wf(name: str, preset: str, continuous: bool, options: dict[str, Any]) 
         (learn, compose, [("filters_file", "filters_file")]),
         (compose, inference_wf, [("method_file", "inputnode.method_file")]),
     ])  # fmt: skip
-    return workflow
+    return warn(workflow, unused_parameters(overrides, parameters, inference.tfce))

@@ -1,52 +1,54 @@
 """The keyword arguments that the workflow factories have in common."""
 
-from dataclasses import dataclass, fields
-from typing import Any, Literal
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+from odvba_nipype import options as table
+from odvba_nipype.keywords import fields_of
+
+#: The groups of options that every factory of voxelwise p maps takes.
+SHARED = (table.INFERENCE, table.THRESHOLD, table.MAPS, table.PUBLISHING, table.RESOURCES)
 
 
-@dataclass(frozen=True)
-class InferenceOptions:
+class FromTable:
+    """The base of dataclasses whose fields are rows of :mod:`odvba_nipype.options`."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *values: Any, **named: Any) -> None: ...
+        def __getattr__(self, name: str) -> Any: ...
+
+    def inputs_of(self, interface: Any) -> dict[str, Any]:
+        """Those of the options that are set and that an Interface class has an input for."""
+        names = interface.input_spec.class_trait_names()
+        return {k: value for k, value in vars(self).items() if k in names and value is not None}
+
+
+@fields_of(table.INFERENCE)
+class InferenceOptions(FromTable):
     """How significance is assessed."""
 
-    n_permutations: int = 2000
-    seed: int = 0
-    direction: Literal["both", "positive", "negative"] = "both"
-    tfce: bool = False
-    cluster_threshold: float | None = None
-    tail_fit: bool = False
+
+# Scripts may give these by position.
+_ORDER = ("alpha", "correction", "fdr_method", "min_cluster_size", "atlas", "atlas_labels", "space")
 
 
-@dataclass(frozen=True)
-class OutputOptions:
+@fields_of(table.THRESHOLD, table.MAPS, table.PUBLISHING, first=_ORDER)
+class OutputOptions(FromTable):
     """What is called significant, and what is written."""
 
-    alpha: float = 0.05
-    correction: str = "auto"
-    fdr_method: Literal["bh", "by"] = "bh"
-    min_cluster_size: int = 0
-    atlas: str = "aal"
-    atlas_labels: str | None = None
-    space: Literal["auto", "mni", "other"] = "auto"
-    one_minus_p: bool = False
-    report: bool = True
 
-
-@dataclass(frozen=True)
-class Resources:
+@fields_of(table.RESOURCES)
+class Resources(FromTable):
     """The size of the study and of the machine. They size the jobs and never change a result.
 
-    The defaults cover 200 subjects at 2 mm.
+    The defaults cover one test of 200 subjects at 2 mm.
     """
-
-    n_procs: int = 1
-    n_subjects: int = 200
-    n_voxels: int = 250_000
-    chunk_size: int = 256
 
     @property
     def matrix_gb(self) -> float:
         """The size of the float32 data matrix."""
-        return 4 * self.n_subjects * self.n_voxels / 2**30
+        return float(4 * self.n_subjects * self.n_voxels / 2**30)
 
 
 def split_options(options: dict[str, Any], *kinds: type) -> list[Any]:

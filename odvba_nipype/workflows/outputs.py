@@ -8,10 +8,10 @@ from nipype import IdentityInterface, Node, Workflow
 from odvba_nipype.core.inference.thresholds import Threshold
 from odvba_nipype.execution.nodes import new_workflow, stage_node
 from odvba_nipype.interfaces.fdr import FDR
-from odvba_nipype.interfaces.regions import AtlasRegionSummary
 from odvba_nipype.interfaces.results import MAP_OUTPUTS, WriteResults
 from odvba_nipype.io.atlases.atlas import check_atlas
 from odvba_nipype.workflows.options import InferenceOptions, OutputOptions, Resources
+from odvba_nipype.workflows.wiring import input_node, same
 
 OUTPUT_FIELDS = ("results_dir", "results_file", "report_file", *MAP_OUTPUTS, "region_tables")
 _STUDY = ("mask_file", "design_file", "data_file")
@@ -20,8 +20,15 @@ _EXTRAS = ("coverage_map", "extras_file", "out_dir", "parameters")
 
 def check_correction(options: OutputOptions, inference: InferenceOptions) -> None:
     """Raise InputError if the inference would not make the maps that the correction needs."""
-    in_use = [name for name, value in asdict(inference).items() if value]
-    Threshold.of(asdict(options)).given_options(in_use)
+    in_use = [name for name, value in vars(inference).items() if value]
+    Threshold.of(vars(options)).given_options(in_use)
+
+
+def inference_for(options: OutputOptions, inference: InferenceOptions) -> InferenceOptions:
+    """The checked inference, with the uncorrected TFCE maps if the correction is made from them."""
+    check_correction(options, inference)
+    needed = {"tfce_uncorrected": True} if options.correction == "tfce-fdr" else {}
+    return InferenceOptions(**vars(inference) | needed)
 
 
 def atlas_inputs(options: OutputOptions) -> dict[str, Any]:
@@ -31,10 +38,6 @@ def atlas_inputs(options: OutputOptions) -> dict[str, Any]:
     labels = {"atlas_labels": options.atlas_labels} if options.atlas_labels else {}
     atlas = atlas.lower() if atlas.lower() in ("aal", "none") else atlas
     return {"atlas": atlas, "space": options.space, **labels}
-
-
-def _same(*fields: str) -> list[tuple[str, str]]:
-    return [(field, field) for field in fields]
 
 
 def init_outputs_wf(
@@ -66,11 +69,11 @@ def init_outputs_wf(
         One file per contrast, positive direction first.
     """
     options, resources = options or OutputOptions(), resources or Resources()
-    settings = {**asdict(Threshold.of(asdict(options))), **atlas_inputs(options)}
+    settings = {**asdict(Threshold.of(vars(options))), **atlas_inputs(options)}
     threads, maps_gb = min(resources.n_procs, 4), 0.3 + 3e-7 * resources.n_voxels
     matrix_gb = maps_gb + resources.matrix_gb
 
-    inputnode = Node(IdentityInterface(["inference_file", *_STUDY, *_EXTRAS]), name="inputnode")
+    inputnode = input_node(["inference_file", *_STUDY, *_EXTRAS])
     outputnode = Node(IdentityInterface(list(OUTPUT_FIELDS)), name="outputnode")
     fdr = stage_node(
         FDR(
@@ -82,7 +85,6 @@ def init_outputs_wf(
         n_procs=min(threads, 2),
         mem_gb=maps_gb,
     )
-    regions = stage_node(AtlasRegionSummary(**settings), "regions", mem_gb=matrix_gb)
     results = stage_node(
         WriteResults(**settings, one_minus_p=options.one_minus_p, report=options.report),
         "results",
@@ -93,13 +95,10 @@ def init_outputs_wf(
     workflow = new_workflow(name)
     workflow.connect(
         [
-            (inputnode, fdr, _same("inference_file", "mask_file")),
-            (inputnode, regions, _same(*_STUDY)),
-            (inputnode, results, _same(*_STUDY, *_EXTRAS)),
-            (fdr, regions, _same("inference_file")),
-            (fdr, results, _same("inference_file")),
-            (regions, results, _same("region_tables")),
-            (results, outputnode, _same(*OUTPUT_FIELDS)),
+            (inputnode, fdr, same("inference_file", "mask_file")),
+            (inputnode, results, same(*_STUDY, *_EXTRAS)),
+            (fdr, results, same("inference_file")),
+            (results, outputnode, same(*OUTPUT_FIELDS)),
         ]
     )
     return workflow

@@ -8,7 +8,8 @@ from odvba_nipype.execution.nodes import new_workflow
 from odvba_nipype.workflows.inference import init_inference_wf
 from odvba_nipype.workflows.inputs import INPUT_FIELDS, init_inputs_wf
 from odvba_nipype.workflows.options import InferenceOptions, OutputOptions, Resources
-from odvba_nipype.workflows.outputs import OUTPUT_FIELDS, check_correction, init_outputs_wf
+from odvba_nipype.workflows.outputs import OUTPUT_FIELDS, inference_for, init_outputs_wf
+from odvba_nipype.workflows.wiring import input_node
 
 STUDY_FILES = ("data_file", "mask_file", "design_file")
 
@@ -50,10 +51,8 @@ def voxelwise_workflow(
         A node that maps ``inference_file``, ``mask_file`` and ``design_file`` to another
         ``inference_file``, before the results are written.
     """
-    check_correction(outputs, inference)
-    inputnode = Node(
-        IdentityInterface([*INPUT_FIELDS, "out_dir"], mandatory_inputs=False), name="inputnode"
-    )
+    inference = inference_for(outputs, inference)
+    inputnode = input_node([*INPUT_FIELDS, "out_dir"])
     outputnode = Node(
         IdentityInterface([*OUTPUT_FIELDS, *STUDY_FILES], mandatory_inputs=False), name="outputnode"
     )

@@ -81,7 +81,7 @@ def test_the_index_records_the_defaults_and_names_regions(plain, paired):
     assert (paired.parameters["fwhm"], paired.parameters["thresholds"]) == (9, [0])
     assert any("tuned preset tests" in warning for warning in paired.index["warnings"])
     left, right = (row["cluster_region"] for row in plain.index["representatives"])
-    assert left.endswith("_L") and right.endswith("_R")
+    assert left.startswith("Left ") and right.startswith("Right ")
 
 
 def test_the_report_has_the_network_its_table_and_the_departures(plain):
@@ -141,7 +141,7 @@ def test_severe_strokes_go_with_lesions_deep_in_the_left_hemisphere(real_data):
     options += ["--permutations", "99", "--max-representatives", "1", "--no-report"]
     results = bma(folder / "participants.tsv", "out", *options, variable="nihss")
     (first,) = results.index["representatives"]
-    assert len(results.index["subjects"]) == 243 and first["region"] == "Putamen_L"
+    assert len(results.index["subjects"]) == 243 and first["region"] == "Left putamen"
 
     voxel = tuple(first[axis] for axis in "ijk")
     scores = {

@@ -2,7 +2,7 @@ import argparse
 
 import pytest
 
-from odvba_nipype.cli.inference_options import add_inference_options, inference_options
+from odvba_nipype.cli.groups import add_inference_options, inference_options
 from odvba_nipype.workflows.options import InferenceOptions
 
 

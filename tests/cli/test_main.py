@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from odvba_nipype.cli.execution_options import resources
+from odvba_nipype.cli.groups import resources
 from odvba_nipype.cli.main import build_parser, main
 from odvba_nipype.execution.limits import available_cpus
 from tests.helpers_execution import analysis, write_study

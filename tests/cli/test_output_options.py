@@ -3,8 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from odvba_nipype.cli.inference_options import add_inference_options
-from odvba_nipype.cli.output_options import add_output_options, output_options
+from odvba_nipype.cli.groups import add_inference_options, add_output_options, output_options
 from odvba_nipype.errors import InputError
 from odvba_nipype.workflows.options import OutputOptions
 
