@@ -154,7 +154,7 @@ def draw_subject_values(
     drawing, panels = new_panels(len(means), per_row, 2.6, margin=0.35 * (len(by.levels) > 1))
     for axes, values, lines in zip(panels, means, titles, strict=True):
         _draw_panel(axes, values, design)
-        axes.set_title("\n".join(plain(line, 34) for line in lines), fontsize=9, y=1)
+        axes.set_title("\n".join(plain(line, 31) for line in lines), fontsize=9, y=1)
     panels[0].set_ylabel("mean value", fontsize=9)
     if len(by.levels) > 1:
         keys = [Line2D([], [], color=COLOURS[i % len(COLOURS)]) for i in range(len(by.levels))]

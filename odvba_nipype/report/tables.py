@@ -11,7 +11,7 @@ from odvba_nipype.report.markup import table
 
 Row = dict[str, Any]
 
-_MOST_ROWS = 30
+_MOST_ROWS = 20
 #: Clusters and regions with fewer elements are counted, not listed, beside larger ones.
 SMALL = 5
 
