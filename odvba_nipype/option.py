@@ -87,7 +87,7 @@ class Option:
 
     def but(self, **changes: Any) -> "Option":
         """This option as one command has it, with other help or another default."""
-        own = {"recommended": ...} if "default" in changes else {}
+        own: dict[str, Any] = {"recommended": ...} if "default" in changes else {}
         return replace(self, **(own | changes))
 
     def default_for(self, recommended: bool) -> Any:

@@ -77,7 +77,7 @@ def settings_of(
     """The options that were given."""
     groups = tuple(groups)
     values = {name: getattr(args, name, None) for name in by_name(groups)}
-    levels = values.get("levels") or ()
+    levels = values.get("levels") or []
     if len(levels) > 2 and not values.get("table") and os.path.isfile(levels[-1]):
         *values["levels"], values["table"] = levels  # as in --levels A B TABLE
     if len(values.get("images") or ()) > 1 and "in_files" in values:

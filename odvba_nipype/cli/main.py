@@ -52,7 +52,18 @@ def build_parser(commands: Sequence[str] = tuple(_COMMANDS)) -> argparse.Argumen
             module = import_module(f"odvba_nipype.cli.{name}")
             subparser.description = module.__doc__
             module.add_arguments(subparser)
+            subparser.usage = _usage(subparser)
     return parser
+
+
+def _usage(parser: argparse.ArgumentParser) -> str:
+    """Only what must be given: with every flag, the line would fill a screen."""
+    words = ["%(prog)s"]
+    for action in parser._actions:
+        text = " ".join([*action.option_strings[:1], str(action.metavar)])
+        if action.required or not action.option_strings:
+            words.append(text if action.required else f"[{text}]")
+    return " ".join([*words, "[options]"])
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:
