@@ -29,13 +29,13 @@ def correlation(volumes: np.ndarray, mask: np.ndarray, lag: int) -> float:
 def describe(data: np.ndarray, grid: Grid) -> dict[str, float]:
     """What decides the power of a voxel-wise test on maps with 2 mm voxels."""
     mean, variance = data.mean(axis=1), data.var(axis=1, ddof=1)
-    figures = {"Mean": mean.mean(), "Deviation of the global mean": data.mean(axis=0).std(ddof=1)}
+    figures = {"Mean": mean.mean(), "SD of the global mean": data.mean(axis=0).std(ddof=1)}
     for low, high in ((0, 0.2), (0.2, 0.4), (0.4, 0.6), (0.6, 0.8), (0.8, 1.2)):
         chosen = (mean >= low) & (mean < high)
-        figures[f"Deviation where the mean is {low} to {high}"] = variance[chosen].mean() ** 0.5
+        figures[f"SD where the mean is {low} to {high}"] = variance[chosen].mean() ** 0.5
     for fwhm in (4, 8, 12, 20):
         smoothed = smooth(data, grid, fwhm).var(axis=1, ddof=1)
-        figures[f"Deviation after smoothing by {fwhm} mm"] = smoothed.mean() ** 0.5
+        figures[f"SD after smoothing by {fwhm} mm"] = smoothed.mean() ** 0.5
     volumes = np.zeros((*grid.mask.shape, data.shape[1]), np.float32)
     volumes[grid.mask] = data - mean[:, None]
     for lag in (1, 2, 3, 4, 8):
