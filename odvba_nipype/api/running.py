@@ -49,6 +49,9 @@ def resources(
 ) -> dict[str, Any]:
     """Fields of ``Resources`` for a study of this size and cost."""
     size = chunk_size_for(seconds_per_permutation, is_queued(settings))
+    if not is_queued(settings):
+        # 500, 1,000 and 2,000 permutations then make 2, 4, 8, ... chunks, which all end together.
+        size = 2 ** round(math.log2(size))
     total = settings.given.get("n_permutations", 0)
     size *= max(1, math.ceil(total / size / _USUAL_MOST_CHUNKS))
     return {

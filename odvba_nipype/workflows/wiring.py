@@ -32,9 +32,15 @@ class _DeclaredInputs(IdentityInterface):
     input_spec = _DeclaredSpec
 
 
+class _InputNode(Node):
+    def _check_outputs(self, parameter: str) -> bool:
+        # Nipype would build a specification of all the outputs for each connection.
+        return parameter in self.interface._fields
+
+
 def input_node(fields: Iterable[str]) -> Node:
     """An ``inputnode`` with these inputs and no others. Any may be left unset."""
-    return Node(_DeclaredInputs(list(fields), mandatory_inputs=False), name="inputnode")
+    return _InputNode(_DeclaredInputs(list(fields), mandatory_inputs=False), name="inputnode")
 
 
 def same(*fields: str) -> list[tuple[str, str]]:
