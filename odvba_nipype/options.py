@@ -372,7 +372,12 @@ _SIMULATING = Group(
 COMMANDS = {
     "analyze": _ANALYSIS,
     "run": _ANALYSIS,
-    "classify": (CLASSIFICATION, *_ANALYSIS),
+    "classify": (
+        *(CLASSIFICATION, TABLE, VARIABLE, IMAGES, LISTS),
+        MODEL.without("formula", "test", "pairwise", "subject", "missing_voxels"),
+        *(FSL.without("design_fts"), DOMAIN, DERIVATIVES, *_WITH_P_MAPS),
+        *(INFERENCE.without("correct_contrasts"), METHOD, ODVBA, BASELINE, EXECUTION),
+    ),
     "predict": (TABLE, IMAGES.without("mask"), LISTS.only("in_files"), OUT.plus(_PREDICTIONS)),
     "simulate": (OUT.plus(OUT["out"].but(help="folder for the study")), COHORT, _SIMULATING),
     "demo": (

@@ -7,10 +7,8 @@ from odvba_nipype.api.result import ClassificationResult
 from odvba_nipype.api.voxelwise import check_analysis
 from odvba_nipype.core.classification.folds import assign_folds, positive_class
 from odvba_nipype.errors import InputError
-from odvba_nipype.io.study.request import StudyRequest
-from odvba_nipype.io.study.request_checks import refuse_linear_models
 from odvba_nipype.keywords import Settings, takes
-from odvba_nipype.options import CLASSIFICATION, COMMANDS, FSL, MODEL
+from odvba_nipype.options import CLASSIFICATION, COMMANDS
 from odvba_nipype.workflows.classification import init_classification_wf
 
 
@@ -35,9 +33,6 @@ def prepare_classification(settings: Settings) -> Job:
     method, compare = settings["method"], settings["compare"]
     if compare == method:
         raise InputError(f"--method is {method} already. Name another with --compare.")
-    refuse_linear_models(
-        StudyRequest(**settings.of(MODEL.without("variances"), FSL)), "Classification"
-    )
     checked = check_analysis(settings, *filter(None, [compare]))
     study, own = checked.plan.study, settings.of(CLASSIFICATION)
     named = own.get("positive_class")

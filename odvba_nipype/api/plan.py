@@ -93,7 +93,7 @@ class Plan:
         size = f"{study.n_voxels:,} {'vertices' if study.on_surface else 'voxels'}"
         lines = _inputs(study.design, size, study.mask is None, n_permutations)
         if len(study.designs) > 1 or study.design.general:
-            lines += [f"Test: {design.hypothesis or design.topic}" for design in study.designs]
+            lines += [f"- {design.hypothesis or design.topic}" for design in study.designs]
         lines += [f"Warning: {notice}" for notice in study.notices]
         if local:
             seconds = self.seconds(n_procs, chunk_size, report) * _slowness()

@@ -76,7 +76,7 @@ class Checked(NamedTuple):
             plan.check_memory()
         sizes = self.options["n_procs"], self.options["chunk_size"], settings["report"]
         taken = plan.study.derivatives
-        chosen = [f"Using {taken['description']}."] if taken else []
+        chosen = [f"Using {taken['description'].removesuffix('.')}."] if taken else []
         warn(workflow, self.notices)
         return Job(workflow, self.inputs, lambda: plan.describe(*sizes, local) + more, chosen)
 
@@ -97,7 +97,7 @@ def check_analysis(settings: Settings, *others: str) -> Checked:
     sizes = running.resources(
         settings, plan.n_subjects, study.n_voxels, plan.seconds_per_permutation
     )
-    if settings["correct_contrasts"] and len(study.designs) == 1:
+    if settings.given.get("correct_contrasts") and len(study.designs) == 1:
         unused.append(no_effect("correct_contrasts", "on a single test"))
     options = {**methods[0], **inference, **outputs, **sizes, "n_tests": len(study.designs)}
     return Checked(plan, inputs, methods, options, notices + unused)
