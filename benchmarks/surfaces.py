@@ -37,7 +37,7 @@ def analyse(mesh: Mesh, data: np.ndarray, design: Design, method: str | int, **o
         prepared = build_odvba(data, design, mesh, preset=method)
     else:
         prepared = build_baseline(data, design, mesh, fwhm=method)
-    return permutation_test(prepared, design, mesh, tfce=True, **options)
+    return permutation_test(prepared, design, mesh, tfce=True, tfce_uncorrected=False, **options)
 
 
 def label(method: str | int) -> str:

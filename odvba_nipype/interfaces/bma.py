@@ -172,8 +172,7 @@ class WriteBMAResults(Publisher):
         )
         sources = self._given(*PUBLISHED)
         sources.update(network=inputs.network_file, search_map=inputs.clusters_map)
-        for key, name in bma_results.FILES.items():
-            results.index[key] = results.add_file(name, sources[key])
+        bma_results.add_files(results, sources)
         results.warn(bma_results.search_notices(network))
         names = (field.name for field in fields(SearchOptions))
         options = SearchOptions(**{name: network["parameters"][name] for name in names})

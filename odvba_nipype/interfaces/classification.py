@@ -23,7 +23,10 @@ from odvba_nipype.io.atlases.atlas import load_anatomy
 from odvba_nipype.io.classification.model import MODEL, Model, categories_used, save_model
 from odvba_nipype.io.results.tables import write_table
 
-_INFERENCE = ("n_permutations", "seed", "direction", "tfce", "cluster_threshold", "tail_fit")
+_INFERENCE = (
+    *("n_permutations", "seed", "direction", "tfce", "cluster_threshold", "tail_fit"),
+    "fdr_null",
+)
 
 
 class _LearningInputSpec(ThresholdInputSpec):
@@ -42,6 +45,7 @@ class _LearningInputSpec(ThresholdInputSpec):
     tfce = trait("tfce")
     cluster_threshold = trait("cluster_threshold")
     tail_fit = trait("tail_fit")
+    fdr_null = trait("fdr_null")
     fdr_method = trait("fdr_method")
 
 

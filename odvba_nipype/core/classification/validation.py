@@ -16,7 +16,7 @@ from odvba_nipype.core.domain.checks import check_map, check_matrix
 from odvba_nipype.core.domain.distances import check_elements
 from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.core.domain.regions import find_clusters
-from odvba_nipype.core.inference.fdr import fdr_q
+from odvba_nipype.core.inference.fdr import fdr_q, pooled_q
 from odvba_nipype.core.inference.method import Method
 from odvba_nipype.core.inference.thresholds import Threshold
 from odvba_nipype.options import DEFAULTS, OPTIONS
@@ -131,6 +131,7 @@ class Learner:
         options, parametric = dict(self.inference), self.settings.get("parametric")
         if parametric and self.criterion.kind in ("p", "q"):
             options["n_permutations"] = 1  # nothing that is used depends on them
+        options["tfce_uncorrected"] = self.criterion.kind in ("p_tfce", "q_tfce")
         method = self._prepare(analysed, design)
         maps = permutation_test(method, design, self.grid, n_threads=self.n_threads, **options).maps
         return {**maps, "p": parametric_p(maps["statistic"], design)} if parametric else maps
@@ -171,12 +172,16 @@ class Learner:
         """Significant voxels per direction or, with none, those with the largest statistic."""
         rule = self.criterion
         kind = rule.kind
-        if kind[0] == "q":
-            pooled = kind == "q" and "p_pooled" in maps and not self.settings.get("parametric")
-            source = maps["p_pooled" if pooled else "p" + kind[1:]]
-            p = fdr_q(np.where(varying, source, 1), self.fdr_method)
+
+        def read(name: str) -> np.ndarray:
+            return np.where(varying, maps[name], 1)
+
+        if kind == "q" and "p_pooled" in maps and not self.settings.get("parametric"):
+            p = pooled_q(read("p_pooled"), read("p_fwe"), self.fdr_method)
+        elif kind[0] == "q":
+            p = fdr_q(read("p" + kind[1:]), self.fdr_method)
         else:
-            p = np.where(varying, maps[kind], 1)
+            p = read(kind)
         clusters = [find_clusters(row <= rule.alpha, self.grid, rule.min_cluster_size) for row in p]
         selected = np.array(clusters) > 0
         if selected.any():

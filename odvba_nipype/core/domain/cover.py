@@ -8,7 +8,7 @@ import numpy as np
 from odvba_nipype.core.domain.balls import Balls, draw, draw_all, make_balls
 from odvba_nipype.core.domain.distances import check_length
 from odvba_nipype.core.domain.greedy_cover import greedy_centers
-from odvba_nipype.core.domain.lattice import Lattice, ball_offsets
+from odvba_nipype.core.domain.lattice import Lattice, ball_offsets, z_order
 from odvba_nipype.core.kernels.jit import kernel
 from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.errors import InputError
@@ -126,15 +126,6 @@ def _reorder(members: np.ndarray, starts: np.ndarray, bounds: np.ndarray) -> np.
         for i in range(bounds[n + 1] - bounds[n]):
             moved[bounds[n] + i] = members[starts[n] + i]
     return moved
-
-
-def z_order(cells: np.ndarray) -> np.ndarray:
-    """A rank for rows of three indices, by which successive neighbourhoods share cached data."""
-    code = np.zeros(len(cells), np.int64)
-    for bit in range(int(cells.max()).bit_length()):
-        for axis in range(3):
-            code |= ((cells[:, axis] >> bit) & 1) << (3 * bit + 2 - axis)
-    return code
 
 
 @kernel

@@ -3,22 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from odvba_nipype.core.domain.checks import check_exponents, check_map
-from odvba_nipype.core.domain.cover import Cover, build_cover
 from odvba_nipype.core.domain.distances import check_length, checked_within
-from odvba_nipype.core.domain.lattice import (
-    CONNECTIVITIES,
-    lattice_adjacency,
-    lattice_sample,
-    lattice_within,
-)
+from odvba_nipype.core.domain.lattice import CONNECTIVITIES, lattice_adjacency
 from odvba_nipype.core.domain.protocol import Part
 from odvba_nipype.core.domain.smoothing import smooth
 from odvba_nipype.errors import InputError
+
+# Kernels are imported where they are used, so that reading results does not wait for numba.
+if TYPE_CHECKING:
+    from odvba_nipype.core.domain.cover import Cover
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,8 +140,10 @@ class Grid:
         depth: int = 1,
         seed: int = 0,
         n_threads: int = 1,
-    ) -> Cover:
+    ) -> "Cover":
         """Cover the mask, as :func:`.cover.build_cover` does."""
+        from odvba_nipype.core.domain.cover import build_cover
+
         return build_cover(
             self,
             radii_mm,
@@ -156,11 +157,15 @@ class Grid:
 
     def sample(self, spacing_mm: float) -> np.ndarray:
         """A regular lattice of about this spacing, and the voxels that it leaves too far away."""
+        from odvba_nipype.core.domain.proximity import lattice_sample
+
         return lattice_sample(self, check_length("spacing_mm", spacing_mm))
 
     def within(
         self, centers: np.ndarray, radius_mm: float, among: np.ndarray | None = None
     ) -> sparse.csr_array:
         """The straight distances below ``radius_mm``, as centres x (``among``, or all voxels)."""
+        from odvba_nipype.core.domain.proximity import lattice_within
+
         search = partial(lattice_within, self)
         return checked_within(search, self.n_voxels, centers, radius_mm, among)

@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
 from odvba_nipype.core.domain.checks import check_map, check_matrix, check_output
-from odvba_nipype.core.domain.cover import Cover
 from odvba_nipype.core.domain.distances import checked_within, distance_matrix
 from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.core.domain.mesh import Mesh
 from odvba_nipype.core.domain.protocol import Domain, Part
 from odvba_nipype.errors import InputError
+
+# Kernels are imported where they are used, so that reading results does not wait for numba.
+if TYPE_CHECKING:
+    from odvba_nipype.core.domain.cover import Cover
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +117,10 @@ class Joined:
         depth: int = 1,
         seed: int = 0,
         n_threads: int = 1,
-    ) -> Cover:
+    ) -> "Cover":
         """The cover of the vertices, then that of the voxels."""
+        from odvba_nipype.core.domain.cover import Cover
+
         sizes, members, radii = [], [], []
         for piece, span in self._pieces:
             cover = piece.cover(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,13 +16,15 @@ from odvba_nipype.core.domain.checks import (
     check_output,
     check_triangles,
 )
-from odvba_nipype.core.domain.cover import Cover
 from odvba_nipype.core.domain.distances import check_length, checked_within
 from odvba_nipype.core.domain.protocol import Part
-from odvba_nipype.core.domain.surface.cover import build_surface_cover
 from odvba_nipype.core.domain.surface.geodesics import Geodesics
 from odvba_nipype.core.domain.surface.smoothing import SurfaceGaussian
 from odvba_nipype.errors import InputError
+
+# Kernels are imported where they are used, so that reading results does not wait for numba.
+if TYPE_CHECKING:
+    from odvba_nipype.core.domain.cover import Cover
 
 _KEPT_GAUSSIANS = 4
 
@@ -205,8 +207,10 @@ class Mesh:
         depth: int = 1,
         seed: int = 0,
         n_threads: int = 1,
-    ) -> Cover:
+    ) -> "Cover":
         """Cover the mask with subsets of geodesic discs, by the strategies of a grid."""
+        from odvba_nipype.core.domain.surface.cover import build_surface_cover
+
         return build_surface_cover(
             self._geodesics,
             self._inside,

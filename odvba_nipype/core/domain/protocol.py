@@ -1,12 +1,13 @@
 """What a method may ask of the place where its values lie."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from odvba_nipype.core.domain.cover import Cover
+if TYPE_CHECKING:
+    from odvba_nipype.core.domain.cover import Cover
 
 
 class Part(NamedTuple):
@@ -94,7 +95,7 @@ class Domain(Protocol):
         depth: int = 1,
         seed: int = 0,
         n_threads: int = 1,
-    ) -> Cover:
+    ) -> "Cover":
         """Neighbourhoods that cover the domain, as in :func:`.cover.build_cover`."""
 
     def sample(self, spacing_mm: float) -> np.ndarray:

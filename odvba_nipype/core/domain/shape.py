@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from odvba_nipype.core.domain.checks import check_triangles
-from odvba_nipype.core.domain.surface.unfolding import facing_corners
+from odvba_nipype.core.domain.surface.triangles import facing_corners
 
 # Smaller structures, such as a thalamus, are smooth by nature.
 _LEAST_CORTEX_MM2 = 25_000

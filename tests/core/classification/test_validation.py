@@ -10,6 +10,7 @@ from odvba_nipype.core.classification.validation import Learner, covariates_of
 from odvba_nipype.core.design.model import Design, adjust_data
 from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.core.inference.thresholds import Threshold
+from tests.helpers_meshes import hairpin
 
 GRID = Grid(np.ones((10, 10, 10), bool), np.diag([2.0, 2, 2, 1]))
 SITE = np.linalg.norm(GRID.coordinates() - 8, axis=1) <= 4.5
@@ -94,3 +95,36 @@ def test_regions_keep_directions_apart(atlas, pools):
     learner = replace(GLM, recipe="regions", atlas=atlas)
     classifier, _ = learner.fit(noise(6), Design.of(GROUP), {"p": p}, np.arange(40))
     assert classifier.features.pools.tolist() == pools
+
+
+def test_the_pooled_null_selects_where_counted_p_cannot():
+    data, test = noise(0) + 2.5 * np.outer(SITE, GROUP), np.arange(8)
+    folds = [
+        Learner(
+            GRID, "A", method="glm", inference={"n_permutations": 31, "fdr_null": null}
+        ).run_fold(data, data, Design.of(GROUP), test)
+        for null in ("counted", "pooled")
+    ]
+    assert [fold.fallback for fold in folds] == [True, False]
+    assert np.mean(SITE[folds[1].voxels]) > 0.85
+
+
+def test_a_fold_settles_its_variances_without_those_held_out():
+    learner = replace(GLM, variances="unequal", threshold=Threshold("none", 0.05))
+    data, test = noise(3) * np.where(GROUP, 3, 1).astype(np.float32), np.arange(8)
+    leaky = replace(Design.of(GROUP), variances="unequal", weights=np.linspace(0.1, 2, 40))
+    first, second = (learner.run_fold(data, data, d, test) for d in (leaky, Design.of(GROUP)))
+    assert np.array_equal(first.scores, second.scores)
+
+
+def test_vertices_are_selected_on_their_own_bank_and_never_if_constant():
+    mesh, flat = hairpin()
+    site = np.linalg.norm(flat - [6, 7], axis=1) < 3.5
+    data = noise(4)[:600] + 2 * np.outer(site, GROUP)
+    data[6 * 15 + 7] = 1
+    inference = {"n_permutations": 63, "tfce": True}
+    fold = Learner(mesh, "A", "regions", inference=inference).run_fold(
+        data, data, Design.of(GROUP), np.arange(8)
+    )
+    assert np.array_equal(fold.scores > 0, Design.of(GROUP).values[:8] == 0)
+    assert np.mean(site[fold.voxels]) > 0.5 and 6 * 15 + 7 not in fold.voxels

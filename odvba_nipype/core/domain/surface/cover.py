@@ -8,7 +8,8 @@ from scipy import sparse
 
 from odvba_nipype.core.domain.cover import Cover, assemble_cover, check_cover, take_least_covered
 from odvba_nipype.core.domain.greedy_cover import greedy_choice
-from odvba_nipype.core.domain.surface.geodesics import Geodesics, Workspace, search, workspace
+from odvba_nipype.core.domain.surface.dijkstra import Workspace, search, workspace
+from odvba_nipype.core.domain.surface.geodesics import Geodesics
 from odvba_nipype.core.domain.surface.unfolding import Paths
 from odvba_nipype.core.kernels.jit import kernel
 from odvba_nipype.core.kernels.threads import map_in_threads

@@ -1,7 +1,7 @@
 """Straight paths across the triangles of a mesh.
 
-Paths along edges zigzag, and overstate distances by up to 15% even on a regular mesh. So each
-vertex is also joined to vertices a few triangles away, by the straight line that is found when the
+Paths along edges zigzag, and overstate distances by a tenth on average. So each vertex is
+also joined to vertices a few triangles away, by the straight line that is found when the
 triangles between them are unfolded into a plane. Every such line lies on the surface.
 """
 
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odvba_nipype.core.domain.surface.triangles import facing_corners
 from odvba_nipype.core.kernels.jit import kernel
 
 # A vertex gets lines until no two successive ones are more than 25 degrees apart. In a plane, a
@@ -31,17 +32,6 @@ def straight_paths(vertices: np.ndarray, faces: np.ndarray) -> Paths:
     starts = np.append(0, np.cumsum(np.bincount(corners, minlength=len(vertices))))
     order = np.argsort(corners, kind="stable")
     return Paths(*_lines(vertices, corners, facing_corners(faces, len(vertices)), starts, order))
-
-
-def facing_corners(faces: np.ndarray, n_vertices: int) -> np.ndarray:
-    """For each corner of each triangle, the corner across its opposite edge, or -1 at a border."""
-    first, second = faces[:, [1, 2, 0]].ravel(), faces[:, [2, 0, 1]].ravel()
-    edges = np.minimum(first, second).astype(np.int64) * n_vertices + np.maximum(first, second)
-    order = np.argsort(edges, kind="stable")
-    shared = np.flatnonzero(np.diff(edges[order]) == 0)
-    facing = np.full(len(edges), -1, np.int64)
-    facing[order[shared]], facing[order[shared + 1]] = order[shared + 1], order[shared]
-    return facing
 
 
 @kernel
