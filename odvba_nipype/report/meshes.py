@@ -18,6 +18,8 @@ from odvba_nipype.report.surface import lit_triangles
 _VIEWS = {
     "L": {"left lateral": -1, "left medial": 1},
     "R": {"right medial": -1, "right lateral": 1},
+    "1": {"piece 1, lateral": -1, "piece 1, medial": 1},
+    "2": {"piece 2, medial": -1, "piece 2, lateral": 1},
     "": {"one side": -1, "the other side": 1},
 }
 _FOLDED = 1.3  # area over that of the convex hull; a cortex has about 2
@@ -45,13 +47,16 @@ def _side(points: np.ndarray) -> str:
 
 
 def _sided(sheet: Sheet) -> list[Sheet]:
-    """A sheet of unknown side as one or two hemispheres, where its coordinates tell."""
+    """A sheet of unknown side as hemispheres where its coordinates tell, or as its two pieces."""
     if sheet.hemisphere:
         return [sheet]
     count, piece = connected_components(_links(sheet), directed=False)
     sides = [_side(sheet.vertices[piece == number]) for number in range(min(count, 3))]
-    if sorted(sides) not in (["L"], ["R"], ["L", "R"]) or np.ptp(sheet.vertices, axis=0).min() == 0:
+    if count > 2 or np.ptp(sheet.vertices, axis=0).min() == 0:
         return [sheet]
+    if count == 2 and sorted(sides) != ["L", "R"]:  # each would hide a side of the other
+        first, second = (sheet.vertices[piece == number, 0].mean() for number in range(2))
+        sides = ["1", "2"] if first <= second else ["2", "1"]
     sheets = []
     for number, side in enumerate(sides):
         own = piece == number
@@ -118,8 +123,8 @@ def view_words(mesh: Mesh) -> str:
     if not shapes[0].sheet.hemisphere:
         return "The mesh from either side; it does not say which is lateral and which medial."
     text = "Lateral and medial views of the mesh" + ", inflated" * shapes[0].inflated
-    guessed = " Its sides are taken from its x coordinates." * (not mesh.hemispheres[0][0])
-    return f"{text}; dark grey was not analysed.{guessed}"
+    text += "." if mesh.mask.all() else "; dark grey was not analysed."
+    return text + " Its sides are taken from its x coordinates." * (not mesh.hemispheres[0][0])
 
 
 def draw_mesh(mesh: Mesh, overlay: Overlay) -> Figure:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.inference.thresholds import Threshold
 from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.io.results.contents import Results
@@ -97,10 +98,18 @@ def _plot_sections(results: Results) -> list[Section]:
 def _title(results: Results) -> str:
     designs = [results.design_of(test[0]) for test in results.tests]
     name = _NAMES.get(results.parameters.get("method", ""), "Voxelwise test")
+    if results.parameters.get("method") == "glm" and not results.parameters["fwhm"]:
+        name = "Unsmoothed {test}"
     kinds = {"F test" if design.f_test else "t-test" for design in designs}
-    topics = list(dict.fromkeys(design.topic for design in designs))
+    topics = list(dict.fromkeys(map(_topic, designs)))
     topic = "; ".join(topics) if len(topics) <= 3 else f"{len(designs)} tests"
     return f"{name.format(test=kinds.pop() if len(kinds) == 1 else 'linear model')}: {topic}"
+
+
+def _topic(design: Design) -> str:
+    """Groups that are only numbers need their variable: ``sex 1 vs 2``."""
+    coded = design.levels and not any(letter.isalpha() for letter in "".join(design.levels))
+    return f"{design.variable} {design.topic}" if coded else design.topic
 
 
 def _label(results: Results, test: Contrasts) -> str:
