@@ -1,5 +1,6 @@
 """Single figures of results, for use from Python."""
 
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from odvba_nipype.io.results.contents import Results
@@ -51,7 +52,7 @@ def _titled(results: Results, overlay: Overlay, title: str) -> Figure:
             left, bottom, width, tall = axes.get_position().bounds
             share = height / drawing.get_figheight()
             axes.set_position((left, bottom * share, width, tall * share))
-        ink = "0.1" if drawing.get_facecolor()[0] > 0.5 else "0.9"
+        ink = "0.1" if to_rgb(drawing.get_facecolor())[0] > 0.5 else "0.9"
         text = plain(title.replace(" <= ", " ≤ "), round(12 * drawing.get_figwidth()))
         drawing.suptitle(text, y=1 - 0.08 / drawing.get_figheight(), color=ink, fontsize=10)
     return drawing

@@ -1,5 +1,6 @@
 """The sentences of the methods paragraph on the permutation test and the threshold."""
 
+from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.domain.joined import split_domain
 from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.core.inference.thresholds import Threshold
@@ -7,6 +8,11 @@ from odvba_nipype.io.results.contents import Results
 from odvba_nipype.io.results.kinds import T_TESTS
 from odvba_nipype.io.results.naming import counted, plural
 from odvba_nipype.io.results.summary import threshold_words
+
+
+def covariates_of(design: Design) -> list[str]:
+    """The names of what a design adjusts for, apart from an intercept."""
+    return list(design.covariate_columns() if design.general else design.covariate_names)
 
 
 def inference_sentences(results: Results) -> list[str]:
@@ -41,12 +47,17 @@ def _permutation_sentences(results: Results) -> list[str]:
     designs = [results.design_of(test[0]) for test in results.tests]
     kinds = {"sign flips" if design.relabels_by_sign else "permutations" for design in designs}
     n, moves = results.index["n_permutations"], " or ".join(sorted(kinds))
+    if kinds == {"permutations"} and (blocks := designs[0].blocks) is not None:
+        how = "of" if designs[0].whole_blocks else "within"
+        moves += f" {how} {len(set(blocks))} exchangeability blocks"
     text = f"{n:,} random {moves} (seed {results.parameters['seed']}; Nichols and Holmes, 2002)"
     if results.index["exhaustive"]:
         text = f"all {n + 1:,} distinct {moves} (Nichols and Holmes, 2002)"
-    if any(design.covariate_columns() for design in designs):
+    if any(map(covariates_of, designs)):
         text += ", with covariates handled by the Smith scheme (Winkler et al., 2014)"
-    schemes = dict.fromkeys(design.relabelling for design in designs)
+    schemes = list(dict.fromkeys(design.relabelling for design in designs))
+    if kinds == {"permutations"}:
+        schemes = ["This assumes that subjects vary equally."]
     return [f"Significance was assessed with {text}.", *schemes]
 
 

@@ -1,9 +1,8 @@
 """The sentences of the methods paragraph, from the settings that were really used."""
 
 from collections.abc import Mapping, Sequence
+from itertools import filterfalse
 from typing import Any
-
-import numpy as np
 
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.domain.joined import split_domain
@@ -14,6 +13,7 @@ from odvba_nipype.io.results.kinds import T_TESTS
 from odvba_nipype.io.results.naming import counted, in_elements
 from odvba_nipype.io.results.privacy import subject_finder
 from odvba_nipype.report import dissimilarity
+from odvba_nipype.report.inference import covariates_of
 from odvba_nipype.report.inference import inference_sentences as inference_sentences
 
 Parameters = Mapping[str, Any]
@@ -49,13 +49,10 @@ def describe_sample(design: Design) -> str:
     return design.describe()
 
 
-def nameable_covariates(results: Results, design: Design) -> dict[str, np.ndarray]:
-    """A design's covariates by name; for sharing, without any that is named after a subject."""
-    columns = design.covariate_columns()
-    if not results.shared:
-        return columns
-    names_subject = subject_finder(results)
-    return {name: column for name, column in columns.items() if not names_subject(name)}
+def nameable_covariates(results: Results, design: Design) -> list[str]:
+    """The names of a design's covariates; for sharing, without any that names a subject."""
+    names = covariates_of(design)
+    return list(filterfalse(subject_finder(results), names)) if results.shared else names
 
 
 def design_sentences(results: Results) -> list[str]:
@@ -88,14 +85,14 @@ def _model_sentences(results: Results, designs: list[Design]) -> list[str]:
         words = [own.hypothesis] if own.hypothesis else []
         if len(designs) > 1 and not words:
             words = [f"The test is for {own.question}."]
-        if own.covariate_columns() and not own.formula:
-            names = list(nameable_covariates(results, own))
-            if others := len(own.covariate_columns()) - len(names):
+        if covariates_of(own) and not own.formula:
+            names = nameable_covariates(results, own)
+            if others := len(covariates_of(own)) - len(names):
                 names.append(counted(others, "further column"))
             subject = "The analysis" if len(designs) == 1 else "It"
             words.append(f"{subject} was adjusted for {_listed(names)}.")
         if own.within:
-            words.append("This effect lies within subjects, so each one's mean was adjusted for.")
+            words.append("Each subject's own mean was adjusted for.")
         sentences += [f"({number})"] * (len(designs) > 1) + words
     return sentences
 

@@ -32,9 +32,9 @@ def _groups(design: Design) -> dict[str, np.ndarray]:
 
 def _sample_table(results: Results) -> str:
     design, groups = results.design, _groups(results.design)
-    columns = nameable_covariates(results, design)
-    if design.general:  # whose columns are centred and coded, and say little of the sample
-        columns = {}
+    # A linear model's columns are centred and coded, and say little of the sample.
+    named = () if design.general else nameable_covariates(results, design)
+    columns = {name: own for name, own in design.covariate_columns().items() if name in named}
     if (tested := design.subject_column()) and not isinstance(tested[1][0], str):
         columns = {tested[0]: np.array(tested[1], float), **columns}
     rows: list[list[Any]] = [[design.unit.title(), *(str(own.sum()) for own in groups.values())]]
@@ -70,7 +70,7 @@ def _quality_table(results: Results) -> list[str]:
 
 def _design_figures(results: Results) -> list[str]:
     """The design matrix of each of the first tests. It holds subjects' values."""
-    designs, figures = [results.design_of(test[0]) for test in results.tests], []
+    designs, figures = [results.design_of(test[0]) for test in results.tests], list[str]()
     for design in (designs or [results.design])[:_MOST_DESIGNS]:
         if results.shared or not np.ptp(design.model_matrix()[0]):
             continue

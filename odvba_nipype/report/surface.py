@@ -40,8 +40,8 @@ def lit_triangles(
         # The surface is closed, so it hides the half of its triangles that face away.
         outward = np.sign(np.sum(normals * corners[:, 0]))
         order = order[outward * facing[order] >= 0]
-    light = np.bincount(faces.ravel(), np.abs(facing).repeat(3), len(points))
-    light /= np.maximum(np.bincount(faces.ravel(), minlength=len(points)), 1)
+    total = np.bincount(faces.ravel(), np.abs(facing).repeat(3), len(points))
+    light = total / np.maximum(np.bincount(faces.ravel(), minlength=len(points)), 1)
     mesh = Triangulation(at[0] + side * centred[:, 1], at[1] + centred[:, 2], faces[order])
     return TriMesh(mesh, facecolors=colours * (0.55 + 0.45 * light[:, None]))
 

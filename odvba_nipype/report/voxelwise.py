@@ -129,7 +129,9 @@ def _maps(results: Results, test: Contrasts, overlay: Overlay) -> list[str]:
         colour = "Blue" if contrast["direction"] == "negative" else "Red to yellow"
         caption += f" {colour}: {contrast['title']}."
     alone = len(results.tests) == 1
-    blocks = [] if alone else [heading(" / ".join(contrast["title"] for contrast in test))]
+    blocks: list[str] = (
+        [] if alone else [heading(" / ".join(contrast["title"] for contrast in test))]
+    )
     blocks += filter(None, [test[0].get("hypothesis")])
     if alone or found(test):
         blocks += brain_views(results, overlay, caption, surface=alone)

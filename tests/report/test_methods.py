@@ -56,8 +56,7 @@ def test_design_and_inference():
         "control, n = 8",
         "2,744 voxels",
         "age and sex",
-        "1,999 random permutations",
-        "within 2",
+        "1,999 random permutations within 2",
     )
     for fact in (*facts, "seed 7", "both directions", "q <= 0.01", "at least 20 voxels"):
         assert fact in text
@@ -83,3 +82,26 @@ def test_only_the_correction_in_use_is_claimed(correction):
     assert ("family-wise" in text) == ("fwe" in CORRECTIONS[correction].kind)
     assert ("threshold-free" in text) == correction.startswith("tfce")
     assert ("3.09" in text) == correction.startswith("cluster")
+
+
+def test_flipped_regressors_are_not_called_permutations():
+    text = paragraph(replace(DESIGN, variances="unequal"))
+    assert "1,999 random sign flips" in text
+    assert "unequal variances" in text
+    assert any(reference.startswith("Hemerik") for reference in cited_in(text))
+
+
+@pytest.mark.parametrize(
+    ("correction", "joint"), [("fwe", False), ("fwe", True), ("fdr", True), ("fdr", False)]
+)
+def test_only_family_wise_correction_is_claimed_over_contrasts(correction, joint):
+    contrasts = [{"direction": "any", "test": test, "maps": ["p_pooled"]} for test in (0, 1)]
+    parameters = {"correction": correction, "alpha": 0.05, "min_cluster_size": 0, "seed": 0}
+    parameters.update(fdr_method="bh", correct_contrasts=joint)
+    index = {"n_permutations": 99, "exhaustive": False, "contrasts": contrasts}
+    results = Results(None, {**index, "parameters": parameters})
+    results.designs, results.grid = [DESIGN, DESIGN], box_grid()
+    text = " ".join(inference_sentences(results))
+    assert ("all 2 contrasts together" in text) == (joint and correction == "fwe")
+    assert ("not across them" in text) != (joint and correction == "fwe")
+    assert ("pooled over voxels" in text) == (correction == "fdr")

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -93,7 +93,7 @@ class Results:
         """The design of the first test."""
         return self.designs[0]
 
-    def design_of(self, contrast: dict[str, Any]) -> Design:
+    def design_of(self, contrast: Mapping[str, Any]) -> Design:
         """The design of the test that a contrast belongs to."""
         return self.designs[contrast["test"]] if contrast.get("test") else self.design
 
@@ -123,12 +123,12 @@ class Results:
         names = {int(row["index"]): row["name"] for row in read_table(self.path(atlas["labels"]))}
         return Anatomy(mni, atlas["name"], self.load_map(atlas["map"]).astype(np.int32), names)
 
-    def load_map(self, entry: Entry) -> np.ndarray:
-        """The in-mask values of a map in the folder."""
-        if (kept := self._maps.get(_names(entry)[0])) is not None:
+    def load_map(self, name: Entry) -> np.ndarray:
+        """The in-mask values of a map in the folder, given its entry in the index."""
+        if (kept := self._maps.get(_names(name)[0])) is not None:
             return kept.copy()
-        self.paths(entry)
-        return import_map(self.folder, entry, self.grid)
+        self.paths(name)  # refuses a file that is missing, or lies elsewhere
+        return import_map(self.folder, name, self.grid)
 
     def image(self, entry: Entry) -> Any:
         """A map in memory: a nibabel image, or a nilearn ``SurfaceImage`` of its vertices."""
