@@ -86,7 +86,6 @@ class TaskStudy:
 def resolve_runs(request: StudyRequest, task: TaskRequest) -> TaskStudy:
     """Check a request against its table, the headers, the sidecars, the events and the mask."""
     cohort, event_paths = _cohort(request, task)
-    refuse_surfaces(cohort.images, _NO_SURFACES)
     check_design(cohort.design)
     space, files = on_one_grid([_open(str(run.path), run.volume, request) for run in cohort.images])
     trs, notices = _repetition_times(cohort, task.tr)
@@ -151,8 +150,9 @@ def _cohort(request: StudyRequest, task: TaskRequest) -> tuple[Cohort, list[str]
     if runs:
         # Each run is named by its first volume, or its volumes would be matched to rows.
         request = replace(request, in_files=[f"{run},1" for run in runs])
+    cohort = read_cohort(request, many_groups=True)
+    refuse_surfaces(cohort.images, _NO_SURFACES)
     if isinstance(events, str) and os.path.isfile(events):
-        cohort = read_cohort(request, many_groups=True)
         return cohort, [events] * len(cohort.images)
     if events is None or isinstance(events, str):
         cohort = read_cohort(request, {"events": events}, many_groups=True)
@@ -163,7 +163,7 @@ def _cohort(request: StudyRequest, task: TaskRequest) -> tuple[Cohort, list[str]
             f"There are {len(paths)} events files for {len(set(runs))} different in_files. A list "
             "of events needs one file for each of in_files, in the same order."
         )
-    cohort, by_run = read_cohort(request, many_groups=True), dict(zip(runs, paths, strict=True))
+    by_run = dict(zip(runs, paths, strict=True))
     return cohort, [by_run.get(run.path, "") for run in cohort.images]
 
 
