@@ -10,7 +10,7 @@ from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.core.inference.engine import calibrate, permutation_test
 from odvba_nipype.errors import InputError
 from tests.helpers_engine import one_sample
-from tests.helpers_meshes import hairpin
+from tests.helpers_meshes import two_hairpins
 
 GRID = Grid(np.ones((16, 16, 8), bool), np.diag([2.0, 2, 2, 1]))
 GROUP = np.arange(16) < 8
@@ -83,7 +83,7 @@ def test_what_stands_in_for_a_missing_value_reaches_no_other_voxel():
 
 
 def test_a_mesh_takes_the_gaussian_alone():
-    mesh = hairpin()
+    mesh = two_hairpins()
     data = np.ones((mesh.n_voxels, 3))
     np.testing.assert_allclose(Baseline(fwhm=4).filter(data, mesh), 1, rtol=1e-5)
     with pytest.raises(InputError, match="voxel grid"):
