@@ -71,9 +71,19 @@ def drawing_style() -> Iterator[None]:
         yield
 
 
+class _Picture(Figure):
+    """A figure that a notebook shows even where pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        with drawing_style():
+            self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
 def new_figure(width: float, height: float, **options: Any) -> Figure:
     """A figure, in inches, that needs no display and is unknown to pyplot. A page is 10 wide."""
-    return Figure(figsize=(width, height), **options)
+    return _Picture(figsize=(width, height), **options)
 
 
 def figure(drawing: Figure, caption: str) -> Markup:

@@ -76,7 +76,9 @@ def test_an_export_keeps_the_finding_and_nothing_of_any_subject(folder):
     for entry in original.index["contrasts"][0]["maps"].values():
         np.testing.assert_array_equal(export.load_map(entry), original.load_map(entry))
     assert "Peak t" in summary_html(export, "controlGtPatient")
-    assert "control > patient" in plot_results(export).get_suptitle()
+    drawing = plot_results(export)
+    assert "control > patient" in drawing.get_suptitle()
+    assert drawing._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(InputError, match="export for sharing"):
         redraw("shared")
 
