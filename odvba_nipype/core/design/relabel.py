@@ -205,7 +205,7 @@ def orthonormal_rows(rows: np.ndarray) -> np.ndarray:
     """
     left, singular, right = np.linalg.svd(rows, full_matrices=False)
     kept = singular > 1e-7
-    whole = kept.all(axis=1)[:, None, None]
+    whole = np.reshape(kept.all(axis=1), (-1, 1, 1))
     return np.ascontiguousarray(np.where(whole, left @ right, right * kept[:, :, None]))
 
 

@@ -84,7 +84,9 @@ class Words(Terms):
     def summary(self) -> str:
         """The design in a few words, such as ``8 control and 8 patient`` or ``one-sample``."""
         if self.grouped:
-            return " and ".join(f"{rows.sum()} {name}" for name, rows in self.group_rows().items())
+            groups = self.group_rows()
+            label = f"with {self.variable} " if any(name[:1].isdigit() for name in groups) else ""
+            return " and ".join(f"{rows.sum()} {label}{name}" for name, rows in groups.items())
         if self.general:
             return f"{'F' if self.f_test else 't'} test of {self.variable}"
         return self.kind.replace("_", "-")
