@@ -71,8 +71,8 @@ class Mesh:
         check_exponents(self.extent_exponent, self.height_exponent)
         named = tuple((str(name), int(count)) for name, count in self.hemispheres)
         for name, value in {
-            "vertices": np.require(self.vertices, np.float64, "CW"),
-            "faces": np.require(self.faces, np.int32, "CW"),
+            "vertices": np.require(self.vertices, np.float64, ["C", "W"]),
+            "faces": np.require(self.faces, np.int32, ["C", "W"]),
             "mask": np.nan_to_num(self.mask) != 0,
             "hemispheres": named or (("", len(self.vertices)),),
         }.items():

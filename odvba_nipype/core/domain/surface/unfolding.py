@@ -28,7 +28,7 @@ class Paths(NamedTuple):
 
 def straight_paths(vertices: np.ndarray, faces: np.ndarray) -> Paths:
     """The edges of a mesh, and the lines across its triangles."""
-    corners = faces.ravel()
+    corners = faces.ravel().astype(np.int64)
     starts = np.append(0, np.cumsum(np.bincount(corners, minlength=len(vertices))))
     order = np.argsort(corners, kind="stable")
     return Paths(*_lines(vertices, corners, facing_corners(faces, len(vertices)), starts, order))
@@ -70,8 +70,8 @@ def _lines(
     for vertex in range(len(vertices)):
         for corner in order[starts[vertex] : starts[vertex + 1]]:
             face = corner - corner % 3
-            a = np.int64(corners[face + (corner + 1) % 3])
-            b = np.int64(corners[face + (corner + 2) % 3])
+            a = corners[face + (corner + 1) % 3]
+            b = corners[face + (corner + 2) % 3]
             at_a = complex(_length(vertices, vertex, a), 0)
             at_b = _apex(0j, at_a, _length(vertices, vertex, b), _length(vertices, a, b))
             seen = [(a, abs(at_a)), (b, _length(vertices, vertex, b))]
@@ -82,7 +82,7 @@ def _lines(
                 narrow = (left * right.conjugate()).real >= _WIDEST_COSINE * abs(left * right)
                 if beyond < 0 or narrow or crossed == _MOST_TRIANGLES:
                     continue
-                c = np.int64(corners[beyond])
+                c = corners[beyond]
                 at_c = _apex(at_b, at_a, _length(vertices, b, c), _length(vertices, a, c))
                 past_right = (at_c * right.conjugate()).imag > 0
                 short_of_left = (left * at_c.conjugate()).imag > 0
