@@ -31,20 +31,21 @@ def own_file(image: Any) -> str | None:
     return os.path.abspath(path) if same else None
 
 
-def save_image(image: Any, folder: Path) -> None:
+def save_image(image: Any, name: str, folder: Path) -> None:
     """Write one file or, for a surface image, one per hemisphere."""
+    stem = folder / name
     if isinstance(image, nib.GiftiImage):
-        image.to_filename(folder / "image.func.gii")
+        image.to_filename(f"{stem}.func.gii")
     elif isinstance(image, nib.Cifti2Image):
         copy = nib.Cifti2Image(_values(image.dataobj), image.header)
-        copy.to_filename(folder / "image.dscalar.nii")
+        copy.to_filename(f"{stem}.dscalar.nii")
     elif isinstance(image, nib.spatialimages.SpatialImage):
-        _volume(image).to_filename(folder / "image.nii")
+        _volume(image).to_filename(f"{stem}.nii")
     else:
         for side, values in image.data.parts.items():
             columns = np.asarray(values, np.float32).reshape(len(values), -1).T
             arrays = [nib.gifti.GiftiDataArray(np.ascontiguousarray(c)) for c in columns]
-            nib.GiftiImage(darrays=arrays).to_filename(folder / f"{_SIDES[side]}_image.func.gii")
+            nib.GiftiImage(darrays=arrays).to_filename(f"{stem}_{_SIDES[side]}.func.gii")
 
 
 def save_meshes(meshes: list[Any], folder: Path) -> None:

@@ -2,14 +2,15 @@
 
 import hashlib
 import os
-import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from odvba_nipype.api import image_files
+from odvba_nipype.api.paths import absolute
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.matching.ids import match_ids
 from odvba_nipype.io.tables.table import ID_COLUMNS, IMAGE_COLUMNS, fold, read_table
@@ -17,7 +18,8 @@ from odvba_nipype.keywords import Settings
 
 # A folder's name must hold no digits, in which a subject's ID could be found.
 _LETTERS = str.maketrans("0123456789", "ghijklmnop")
-_LISTS = {"images": "in_files", "in_files": "in_files", "followup_images": "followup_files"}
+# Each option that may hold images, and the one that takes them as a list of files.
+_LISTS = {"in_files": "in_files", "images": "in_files", "followup_images": "followup_files"}
 
 
 def _is_path(value: Any) -> bool:
@@ -35,71 +37,86 @@ def as_files(settings: Settings, folder: Path | None) -> Iterator[Settings]:
     The files go to ``folder``, or to a temporary one. Neither is made unless it is needed.
     """
     with ExitStack() as stack:
-        writer = _Writer(settings, folder, stack)
+        files = _Files(folder, stack)
         try:
-            yield writer.settings()
+            yield _Converter(settings, files).settings()
         except InputError as error:
             message = str(error)
-            for path, label in writer.labels.items():
+            for path, label in files.labels.items():
                 message = message.replace(path, label)
             error.args = (message,)
             raise
 
 
-class _Writer:
-    def __init__(self, settings: Settings, folder: Path | None, stack: ExitStack) -> None:
-        self._settings, self._folder, self._stack = settings, folder, stack
-        self._given = dict(settings.given)
+class _Files:
+    """Files in folders named by their content, so that a later call reuses the finished steps."""
+
+    def __init__(self, folder: Path | None, stack: ExitStack) -> None:
+        self._folder, self._stack = folder, stack
         self.labels: dict[str, str] = {}
+
+    def write(self, savers: Mapping[str, Callable[[Path], Any]]) -> dict[str, list[str]]:
+        """Call each function with an empty folder, and return what it wrote, by its label."""
+        if not savers:
+            return {}
+        if self._folder is None:
+            self._folder = Path(self._stack.enter_context(TemporaryDirectory(prefix="odvba-")))
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(dir=self._folder) as draft:
+            digest, drafts = hashlib.sha256(), {}
+            for number, (label, save) in enumerate(savers.items()):
+                (own := Path(draft, str(number))).mkdir()
+                save(own)
+                drafts[label] = sorted(own.iterdir())
+                for path in drafts[label]:
+                    digest.update(path.name.encode() + path.read_bytes())
+            final = self._folder / digest.hexdigest()[:24].translate(_LETTERS)
+            final.mkdir(exist_ok=True)
+            for label, paths in drafts.items():
+                for path in paths:
+                    self.labels[str(final / path.name)] = label
+                    if not (final / path.name).exists():
+                        path.replace(final / path.name)
+        return {label: [str(final / p.name) for p in paths] for label, paths in drafts.items()}
+
+    def write_one(self, label: str, save: Callable[[Path], Any]) -> list[str]:
+        """As :meth:`write`, for one function."""
+        return self.write({label: save})[label]
+
+
+class _Converter:
+    def __init__(self, settings: Settings, files: _Files) -> None:
+        self._settings, self._files, self._given = settings, files, dict(settings.given)
 
     def settings(self) -> Settings:
         given = self._given
-        if "table" in given and not _is_path(given["table"]):
-            given["table"] = self._table(given["table"])
-        for name in ("mask", "atlas"):
-            if name in given and not _is_path(given[name]):
-                given[name] = self._image(given[name], name)[0]
         if "mesh" in given:
             given["mesh"] = self._meshes(given["mesh"])
+        if not _is_path(given.get("table", "")):
+            given["table"] = self._table(given["table"])
+        for name in ("mask", "atlas"):
+            if not _is_path(given.get(name, "")):
+                given[name] = self._images([given[name]], name, name)[0][0]
         for name, as_list in _LISTS.items():
-            if name in given and not _is_path(given[name]):
-                self._images(name, as_list)
+            if not _is_path(given.get(name, "")):
+                self._list(name, as_list)
         if _is_frame(events := given.get("events", "")):
             given["events"] = self._frame(events, "events")
         elif not _is_path(events):
             given["events"] = [
-                self._frame(one, f"events[{i}]") if _is_frame(one) else os.path.abspath(one)
+                self._frame(one, f"events[{i}]") if _is_frame(one) else absolute(one)
                 for i, one in enumerate(events)
             ]
         return Settings(self._settings.groups, given, self._settings.recommended)
 
-    def _write(self, label: str, save: Any) -> list[str]:
-        """Files are named by their content, so that a later call reuses the finished steps."""
-        if self._folder is None:
-            self._folder = Path(self._stack.enter_context(TemporaryDirectory(prefix="odvba-")))
-        draft = self._folder / uuid.uuid4().hex
-        draft.mkdir(parents=True)
-        save(draft)
-        digest, names = hashlib.sha256(label.encode()), sorted(os.listdir(draft))
-        for name in names:
-            digest.update((draft / name).read_bytes())
-        final = self._folder / digest.hexdigest()[:24].translate(_LETTERS)
-        final.mkdir(exist_ok=True)
-        for name in names:
-            if (final / name).exists():
-                (draft / name).unlink()
-            else:
-                (draft / name).replace(final / name)
-            self.labels[str(final / name)] = label
-        draft.rmdir()
-        return [str(final / name) for name in names]
-
     def _frame(self, frame: Any, label: str) -> str:
-        named = [name for name in frame.index.names if name is not None]
-        frame = frame.reset_index([n for n in named if n not in frame.columns]) if named else frame
+        named = [name for name in frame.index.names if name not in (None, *frame.columns)]
+        frame, name = frame.reset_index(named) if named else frame, label.partition("[")[0]
         options = {"sep": "\t", "index": False, "na_rep": "n/a", "encoding": "utf-8"}
-        stem = label.partition("[")[0]
-        return self._write(label, lambda to: frame.to_csv(to / f"{stem}.tsv", **options))[0]
+        (path,) = self._files.write_one(
+            label, lambda folder: frame.to_csv(folder / f"{name}.tsv", **options)
+        )
+        return path
 
     def _table(self, frame: Any) -> str:
         """Its cells may be images too, and relative paths start from the current folder."""
@@ -108,75 +125,80 @@ class _Writer:
         named = (self._given.get(name) for name in ("image_column", "followup_column"))
         of_files = {fold(str(name)) for name in (*named, *IMAGE_COLUMNS, "events") if name}
         frame = frame.copy()
-        for position, column in enumerate(frame.columns):
-            cells, holds_paths = frame.iloc[:, position].tolist(), fold(str(column)) in of_files
-            if holds_paths or any(map(image_files.is_image, cells)):
-                own = [self._cell(cell, f"{column}[{i}]") for i, cell in enumerate(cells)]
-                frame.isetitem(position, own)
+        for position, column in enumerate(map(str, frame.columns)):
+            cells = frame.iloc[:, position].tolist()
+            if any(map(image_files.is_image, cells)):
+                # Of two hemispheres the first is named, and the other is found beside it.
+                frame.isetitem(position, [own[0] for own in self._images(cells, column)])
+            elif fold(column) in of_files:
+                frame.isetitem(position, list(map(_absolute_if_file, cells)))
         return self._frame(frame, "table")
 
-    def _cell(self, cell: Any, label: str) -> Any:
-        if image_files.is_image(cell):
-            first, *others = self._image(cell, label)
-            if others:
-                raise InputError("Give images of two hemispheres as a list, in images.")
-            return first
-        if _is_path(cell) and os.path.isfile(os.fspath(cell).rpartition(",")[0] or cell):
-            return os.path.abspath(cell)
-        return cell
-
-    def _image(self, image: Any, label: str) -> list[str]:
-        if _is_path(image):
-            return [os.path.abspath(os.path.expanduser(image))]
-        if not image_files.is_image(image):
-            raise InputError(
-                f"{label} is a {type(image).__name__}. Give a path, a nibabel image or a nilearn "
-                "surface image."
-            )
-        if hasattr(image, "mesh") and "mesh" in self._settings.options.keys() - self._given.keys():
-            self._given["mesh"] = self._meshes(image.mesh)
-        if own := image_files.own_file(image):
-            return [own]
-        return self._write(label, lambda folder: image_files.save_image(image, folder))
+    def _images(self, items: list[Any], name: str, stem: str = "image") -> list[list[str]]:
+        """The files of each item. Subjects who have no IDs go by the names of these."""
+        numbers = list(map(str, range(len(items)))) if len(items) > 1 else [""]
+        labels = [f"{name}[{number}]" if number else name for number in numbers]
+        found, savers = {}, {}
+        for item, number, label in zip(items, numbers, labels, strict=True):
+            if not (_is_path(item) or image_files.is_image(item)):
+                raise InputError(
+                    f"{label} is a {type(item).__name__}. Give a path, a nibabel image or a "
+                    "nilearn surface image."
+                )
+            if hasattr(item, "mesh") and "mesh" in self._settings.options.keys() - self._given:
+                self._given["mesh"] = self._meshes(item.mesh)
+            if path := item if _is_path(item) else image_files.own_file(item):
+                found[label] = [absolute(path)]
+            else:
+                savers[label] = partial(image_files.save_image, item, stem + number)
+        found |= self._files.write(savers)
+        return [found[label] for label in labels]
 
     def _meshes(self, meshes: Any) -> list[str]:
         meshes = list(meshes) if isinstance(meshes, list | tuple) else [meshes]
         if all(map(_is_path, meshes)):
             return list(map(os.fspath, meshes))
-        return self._write("mesh", lambda folder: image_files.save_meshes(meshes, folder))
+        return self._files.write_one("mesh", partial(image_files.save_meshes, meshes))
 
-    def _images(self, name: str, as_list: str) -> None:
+    def _list(self, name: str, as_list: str) -> None:
         """Objects go with the rows in order. So do paths, unless they hold the rows' IDs."""
         given = self._given
-        items = _flat(given[name])
-        if not items:
+        if not (items := _flat(given.pop(name))):
             raise InputError(f"The list of {name} is empty.")
-        if all(map(_is_path, items)) and (name == "in_files" or len(items) == 1):
-            given[name] = given[name] if name == "in_files" else os.fspath(items[0])
-            return
-        if name != as_list and as_list in given:
+        if as_list in given:
             raise InputError(f"Give the images once: in {name} or in {as_list}.")
-        labels = [f"{name}[{i}]" for i in range(len(items))] if len(items) > 1 else [name]
-        paths = [path for pair in zip(items, labels, strict=True) for path in self._image(*pair)]
-        del given[name]
-        given[as_list if as_list in self._settings.options else name] = paths
-        if not (all(map(_is_path, items)) and self._holds_ids(paths)):
-            given.setdefault("match_by_order", "table" in given and "subject_ids" not in given)
+        only_paths = all(map(_is_path, items))
+        if only_paths and name != as_list and len(items) == 1:
+            given[name] = os.fspath(items[0])  # it may be a pattern
+            return
+        paths = given[as_list] = [path for own in self._images(items, name) for path in own]
+        if "table" in given and "subject_ids" not in given:
+            if not only_paths:
+                given["match_by_order"] = len(paths) > 1
+            elif name != as_list and "match_by_order" not in given:
+                given["match_by_order"] = not self._holds_ids(paths)
 
     def _holds_ids(self, paths: list[str]) -> bool:
         given = self._given
-        if "table" not in given:
-            return False
         reading = {name: given[name] for name in ("sheet", "encoding") if name in given}
-        table = read_table(os.path.expanduser(given["table"]), **reading)
+        table = read_table(absolute(given["table"]), **reading)
         column = table.find(*([given["id_column"]] if "id_column" in given else ID_COLUMNS))
         ids = table.column(column) if column else []
-        return len(set(ids)) == len(ids) and bool(match_ids(ids, paths))
+        try:
+            return len(set(ids)) == len(ids) and bool(match_ids(ids, paths))
+        except InputError:
+            return True  # several files for an ID, as for two hemispheres
+
+
+def _absolute_if_file(cell: Any) -> Any:
+    """SPM writes ``file.nii,3`` for the third volume."""
+    paths = (cell, os.fspath(cell).rpartition(",")[0]) if _is_path(cell) else ()
+    return absolute(cell) if any(map(os.path.isfile, paths)) else cell
 
 
 def _flat(value: Any) -> list[Any]:
-    if _is_path(value) or image_files.is_image(value) or not isinstance(value, Iterable):
+    """An array of numbers stays whole, to be refused as one."""
+    whole = _is_path(value) or image_files.is_image(value) or getattr(value, "ndim", 1) > 1
+    if whole or not isinstance(value, Iterable):
         return [value]
-    if getattr(value, "ndim", 1) > 1:
-        return [value]  # an array, which is refused as a whole
     return [item for part in value for item in _flat(part)]

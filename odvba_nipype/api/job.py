@@ -16,6 +16,7 @@ from odvba_nipype.api.result import Result, result_of
 from odvba_nipype.api.running import say
 from odvba_nipype.api.stored import InMemory, OnDisk
 from odvba_nipype.errors import InputError
+from odvba_nipype.execution.errors import ExecutionError
 from odvba_nipype.io import limits
 from odvba_nipype.keywords import Settings
 from odvba_nipype.workflows.inference import check_chunks
@@ -96,4 +97,9 @@ def _with_folder(settings: Settings) -> Iterator[Settings]:
         yield settings.but(out=absolute(settings["out"]))
         return
     with TemporaryDirectory(prefix="odvba-", ignore_cleanup_errors=True) as scratch:
-        yield settings.but(out=Path(scratch, "results"), report=False)
+        try:
+            yield settings.but(out=Path(scratch, "results"), report=False)
+        except ExecutionError as error:
+            for path in Path(scratch).rglob("crash.txt"):  # which is about to be removed
+                error.add_note(path.read_text(encoding="utf-8", errors="replace"))
+            raise

@@ -35,11 +35,12 @@ def study_inputs(settings: Settings) -> dict[str, Any]:
         inputs["mask"] = with_extension(inputs["mask"])
     if "mesh" in inputs:
         inputs["mesh"] = [absolute(m) if os.path.isfile(m) else m for m in inputs["mesh"]]
-    images = [with_extension(path) for path in inputs.pop("images", [])]
-    if len(images) > 1 and "in_files" not in inputs:
-        inputs["in_files"] = [absolute(path) for path in images]
-    elif images:
-        inputs["images"] = anchored(images[0], inputs)
+    images = inputs.pop("images", [])
+    if len(images) == 1:
+        inputs["images"] = anchored(with_extension(images[0]), inputs)
+    if files := images if len(images) > 1 else inputs.get("in_files"):
+        files = [files] if isinstance(files, str | os.PathLike) else files
+        inputs["in_files"] = [with_extension(absolute(path)) for path in files]
     return inputs
 
 

@@ -50,6 +50,12 @@ def test_each_row_gets_its_own_image(form, frame, paths, images):
     assert cohort.notices == []
 
 
+def test_the_files_of_objects_are_not_taken_to_name_subjects(frame, images):
+    frame["participant_id"] = range(16, 0, -1)
+    assert read(frame, images=images)[0].notices == []
+    assert read(frame[["group"]], images=images)[0].design.subjects[3] == "image3"
+
+
 def test_numbers_are_kept_exactly(frame, images):
     """An integer header, as after editing a stored image, must not round the values."""
     header = nib.Nifti1Header()
