@@ -109,6 +109,8 @@ def _threshold_sentences(results: Results) -> list[str]:
     else:
         family = _family(results, family_wise=True)
         control = f"The family-wise error rate was controlled over {family} by the null maximum"
+        if len(results.grid.parts) > 1:
+            control += ", with vertices and voxels scaled to weigh alike"
         if len(results.tests) > 1 and parameters.get("correct_contrasts"):
             control += ", with the tests combined by their least p (Westfall and Young, 1993)"
     if "tfce" in threshold.correction:

@@ -6,7 +6,7 @@ from odvba_nipype.core.inference.thresholds import Threshold
 from odvba_nipype.io.results.contents import Results
 from odvba_nipype.io.results.kinds import T_TESTS
 from odvba_nipype.io.results.naming import counted, plural
-from odvba_nipype.io.results.tables import read_table
+from odvba_nipype.io.results.tables import read_table, row_size
 from odvba_nipype.report.markup import table
 
 Row = dict[str, Any]
@@ -30,12 +30,12 @@ def finding_table(
         {column: None if text == "n/a" else text for column, text in row.items()}
         for row in read_table(results.path(contrast[key]))
     ]
-    shown = [row for row in rows if _size(row) >= SMALL][:most] or rows[: min(most, 10)]
+    shown = [row for row in rows if row_size(row) >= SMALL][:most] or rows[: min(most, 10)]
     cells = [_cells(results, contrast, row) for row in shown]
     header = [name for name in cells[0] if any(row[name] is not None for row in cells)]
     notes = [f"The table is {contrast[key]}."]
     if len(shown) < len(rows):
-        rest = sum(map(_size, rows)) - sum(map(_size, shown))
+        rest = sum(map(row_size, rows)) - sum(map(row_size, shown))
         notes = [
             f"Not listed: {counted(len(rows) - len(shown), f'smaller {key[:-1]}')}, with "
             f"{counted(rest, results.grid.element)} in all. {contrast[key]} has every row."
@@ -49,10 +49,6 @@ def finding_table(
         notes.append("The t of the subjects' means is descriptive: the same data chose the places.")
     body = [[row[name] for name in header] for row in cells]
     return table(header, body, " ".join(notes), contrast["title"])
-
-
-def _size(row: Row) -> int:
-    return sum(int(row.get(column) or 0) for column in ("voxels", "vertices"))
 
 
 def _cells(results: Results, contrast: dict[str, Any], row: Row) -> Row:

@@ -10,7 +10,7 @@ from odvba_nipype.core.inference.fdr import permutation_limit
 from odvba_nipype.core.inference.thresholds import Threshold
 from odvba_nipype.io.results.contents import Results
 from odvba_nipype.io.results.naming import counted, plural
-from odvba_nipype.io.results.tables import read_table
+from odvba_nipype.io.results.tables import read_table, row_size
 
 
 def threshold_words(results: Results) -> str:
@@ -40,7 +40,9 @@ def _extent(results: Results, contrast: dict[str, Any]) -> str:
     rows = read_table(results.path(contrast["regions"]))
     names = [row["region"] for row in rows if row["region"] != UNLABELLED][:3]
     separator = "; " if any("," in name for name in names) else ", "
-    return f"{text}, most in {separator.join(names)}" if names else text
+    named = sum(row_size(row) for row in rows if row["region"] != UNLABELLED)
+    share = "most" if 2 * named >= size else "some"
+    return f"{text}, {share} in {separator.join(names)}" if names else text
 
 
 def threshold_warnings(results: Results, threshold: Threshold) -> list[str]:

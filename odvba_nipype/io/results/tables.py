@@ -45,3 +45,9 @@ def read_table(path: PathLike) -> list[dict[str, str]]:
     with open(path, encoding="utf-8", newline="") as file:
         header, *rows = ([text(cell) for cell in row] for row in csv.reader(file, delimiter="\t"))
     return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def row_size(row: Mapping[str, Any]) -> int:
+    """The voxels and vertices in a row that was read from a table of regions or clusters."""
+    counts = (row.get(column) for column in ("voxels", "vertices"))
+    return sum(int(count) for count in counts if count and count != "n/a")
