@@ -3,10 +3,13 @@
 Nipype's MultiProc polls, collects garbage at every turn, and waits for ever on a killed worker.
 """
 
+import math
+import sys
 from multiprocessing.connection import wait
 from typing import Any
 
 import networkx as nx
+from nipype import Node
 
 from odvba_nipype.execution.limits import available_cpus
 from odvba_nipype.execution.scheduler import Job, Scheduler, is_numbered
@@ -17,6 +20,14 @@ from odvba_nipype.io.limits import available_gb
 _TICK_SECONDS = 0.5
 # Thousands of chunks may be ready, and they are all alike.
 _LOOKAHEAD = 100
+# Windows waits for 63 handles at most, and a worker has two.
+_MAX_WORKERS = 31 if sys.platform == "win32" else math.inf
+
+
+def _is_ours(node: Node) -> bool:
+    """Whether a worker that gets the node needs nothing but this package."""
+    own = isinstance(node, StageNode) and type(node.interface).__module__ != "__main__"
+    return own or bool(node.run_without_submitting)
 
 
 class MultiProcPlugin(Scheduler):
@@ -37,6 +48,7 @@ class MultiProcPlugin(Scheduler):
         for node in graph:
             if node.n_procs > self._n_procs:
                 node.n_procs = self._n_procs
+        self._needs_main = not all(map(_is_ours, graph))
         self._begin(nx.relabel_nodes(graph, {node: Job([node]) for node in graph}), updatehash)
         ready: list[Job] = []
         try:
@@ -57,7 +69,8 @@ class MultiProcPlugin(Scheduler):
         """A node that needs more memory than there is may still try, alone."""
         nodes = [each.nodes[0] for each in (job, *beside, *self._busy.values())]
         return len(nodes) == 1 or (
-            sum(node.n_procs for node in nodes) <= self._n_procs
+            len(nodes) <= _MAX_WORKERS
+            and sum(node.n_procs for node in nodes) <= self._n_procs
             and sum(node.mem_gb for node in nodes) <= self._memory_gb
         )
 
@@ -66,7 +79,7 @@ class MultiProcPlugin(Scheduler):
         busy = [job.nodes[0] for job in self._busy.values()]
         free = self._n_procs - sum(node.n_procs for node in busy)
         free_gb = self._memory_gb - sum(node.mem_gb for node in busy)
-        if free > 0 and all(map(is_numbered, busy)):
+        if free > 0 and len(busy) < _MAX_WORKERS and all(map(is_numbered, busy)):
             for job in ready:
                 if isinstance(job.nodes[0], StageNode) and job.nodes[0].mem_gb <= free_gb:
                     job.nodes[0].n_procs = free
@@ -81,7 +94,8 @@ class MultiProcPlugin(Scheduler):
             self._retire_idle()
             self._run_here(job)
         else:
-            worker = self._idle.pop() if self._idle else Worker(self.plugin_args.get("mp_context"))
+            method = self.plugin_args.get("mp_context")
+            worker = self._idle.pop() if self._idle else Worker(method, self._needs_main)
             self._busy[worker] = job
             self._report(job, "start")
             worker.start(node, self._updatehash)

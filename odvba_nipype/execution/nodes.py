@@ -2,15 +2,34 @@
 
 from typing import Any
 
-from nipype import Node, Workflow
+from nipype import IdentityInterface, Node, Workflow
+from nipype.interfaces.base import traits
 
+from odvba_nipype.execution import stock
 from odvba_nipype.execution.run import PLUGINS
 from odvba_nipype.execution.stage import NODE_SETTINGS, StageNode, sbatch_request
 
 __all__ = ["StageNode", "new_workflow", "sbatch_request", "stage_node"]
 
+stock.install()
+
 
 class _Workflow(Workflow):
+    @property
+    def inputs(self) -> Any:
+        """The inputs of the nodes, which can be set on a clone too.
+
+        A copied IdentityInterface keeps its values but not its traits, and without them Nipype
+        silently drops whatever is assigned through ``workflow.inputs``.
+        """
+        for node in self._graph:
+            if isinstance(getattr(node, "interface", None), IdentityInterface):
+                for name, value in node.inputs.trait_get().items():
+                    if node.inputs.trait(name).type == "python":
+                        node.inputs.add_trait(name, traits.Any())
+                        setattr(node.inputs, name, value)
+        return super().inputs
+
     def run(
         self,
         plugin: Any = None,

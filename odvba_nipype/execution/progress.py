@@ -1,5 +1,6 @@
 """The progress of a workflow and its time left: a bar on a terminal, a few lines in a log."""
 
+import logging
 import shutil
 import time
 from collections.abc import Callable, Iterable
@@ -77,9 +78,15 @@ class Progress:
         self._running: list[Any] = []
 
     def __enter__(self) -> "Progress":
+        # A plugin's warning takes the bar's line, and the bar is drawn again below it.
+        clear = "\r\x1b[K" if self._on_terminal else ""
+        self._handler = logging.StreamHandler(self._stream)
+        self._handler.setFormatter(logging.Formatter(f"{clear}%(message)s"))
+        logging.getLogger(__package__).addHandler(self._handler)
         return self
 
     def __exit__(self, *_: object) -> None:
+        logging.getLogger(__package__).removeHandler(self._handler)
         if self._on_terminal:
             self._write("\r\x1b[K")
 

@@ -64,8 +64,8 @@ def run_workflow(
         Where finished steps are kept for later runs. By default the workflow's ``base_dir``, or
         else ``work`` in the current folder.
     **plugin_args
-        ``memory_gb`` for MultiProc; ``sbatch_args`` and ``template`` for both SLURM plugins;
-        ``max_jobs`` for SLURM; ``wait=False`` for SLURMGraph; Nipype's ``status_callback``.
+        ``memory_gb`` for MultiProc; ``sbatch_args``, ``template`` and ``max_jobs`` for both SLURM
+        plugins; ``wait=False`` for SLURMGraph; Nipype's ``status_callback``.
 
     Raises
     ------

@@ -7,17 +7,25 @@ from typing import Any
 
 from nipype import Node
 
+# A network file system can take a minute to show a file to another host.
+_FILE_DELAY_SECONDS = 65
+_NIPYPE_DELAY_SECONDS = 5
 # They are set on each node because Nipype ignores the settings of a nested workflow. Hashing the
-# content of large matrices would gain nothing, as a stage counts their times in any case. And a
-# network file system can take a minute to show a file to another host.
+# content of large matrices would gain nothing, as a stage counts their times in any case.
 NODE_SETTINGS = {
     "remove_unnecessary_outputs": False,
     "hash_method": "timestamp",
-    "job_finished_timeout": 65,
+    "job_finished_timeout": _FILE_DELAY_SECONDS,
 }
 # Room for the interpreter that starts the job, and for compiling kernels.
 _SPARE_MB = 256
 _MANIFEST = "_files.json"
+
+
+def file_delay(config: Any) -> float:
+    """How long to wait for the files of an ended job: the user's choice, not Nipype's default."""
+    seconds = float(config["execution"]["job_finished_timeout"])
+    return _FILE_DELAY_SECONDS if seconds == _NIPYPE_DELAY_SECONDS else seconds
 
 
 def sbatch_request(n_procs: int, mem_gb: float | None, minutes: float | None) -> list[str]:
@@ -61,7 +69,7 @@ class StageNode(Node):
         """Clusters purge old files one by one, and results point into the folder that made them."""
         folder = Path(self.output_dir())
         try:
-            sizes = json.loads((folder / _MANIFEST).read_text())
+            sizes = json.loads((folder / _MANIFEST).read_bytes())
             return bool(
                 (folder / f"_0x{hash_value}.json").exists()
                 and all((folder / name).stat().st_size == size for name, size in sizes.items())
@@ -77,5 +85,5 @@ class StageNode(Node):
             names = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
             own = (str(name) for name in names if not str(name).startswith("_"))
             sizes = {name: (folder / name).stat().st_size for name in own}
-            (folder / _MANIFEST).write_text(json.dumps(sizes))
+            (folder / _MANIFEST).write_text(json.dumps(sizes), encoding="ascii")
         return result

@@ -5,8 +5,10 @@ import os
 import signal
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from multiprocessing.connection import Connection, wait
+from types import ModuleType
 from typing import Any
 
 import psutil
@@ -40,20 +42,35 @@ def _serve(connection: Connection) -> None:
         while True:
             node, updatehash = connection.recv()
             failure = run_node(node, updatehash, own_process=True)
-            sys.stdout.flush()
+            if sys.stdout:  # there is none under pythonw
+                sys.stdout.flush()
             connection.send(failure)
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """A spawned process runs the user's script again, and with it an analysis that has no guard."""
+    script = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
 
 
 class Worker:
     """Runs one node at a time, and keeps its imports and kernels for the next."""
 
-    def __init__(self, start_method: str | None = None) -> None:
+    def __init__(self, start_method: str | None = None, needs_main: bool = True) -> None:
+        """``needs_main`` says whether a node may use something that the user's script defines."""
         # A forked worker inherits what its parent has imported and compiled.
-        method = start_method or ("fork" if sys.platform == "linux" else None)
+        usual = "fork" if sys.platform == "linux" else None
+        method = start_method or multiprocessing.get_start_method(allow_none=True) or usual
         context: Any = multiprocessing.get_context(method)
         self._connection, theirs = context.Pipe()
         self._process = context.Process(target=_serve, args=[theirs])
-        self._process.start()
+        with nullcontext() if needs_main else _script_hidden():
+            self._process.start()
         theirs.close()
 
     @property
@@ -95,7 +112,7 @@ class Worker:
 
 
 def _ending(code: int | None) -> str:
-    if code is None or code >= 0:
+    if code is None or code >= 0 or sys.platform == "win32":
         return f"ended unexpectedly with status {code}"
     hint = "; the usual cause is too little memory" if -code == signal.SIGKILL else ""
     return f"was killed by signal {-code} ({signal.strsignal(-code)}){hint}"
