@@ -3,7 +3,8 @@
     python fsl_vbm.py con01.nii.gz con02.nii.gz ... --template template_GM.nii.gz \\
         --design design.mat --contrasts design.con --out results
 
-As for randomise, the images must be in the order of the design's rows.
+As for randomise, the images must be in the order of the design's rows. The modulation leaves out
+the affine part of the registration, and with it head size.
 """
 
 import argparse
@@ -13,7 +14,11 @@ from pathlib import Path
 from nipype import MapNode, Node, Workflow
 from nipype.interfaces import fsl
 
+from odvba_nipype.options import RECOMMENDED
 from odvba_nipype.workflows import init_odvba_wf, run_workflow
+
+# What `odvba analyze` uses. The factories' own defaults are those of `odvba run`.
+SETTINGS = {name: RECOMMENDED[name] for name in ("preset", "tfce", "tfce_uncorrected", "fdr_null")}
 
 
 def grey_matter(by_subject):
@@ -31,12 +36,15 @@ def build(t1_files, template, design, contrasts, out_dir, **options):
     warp = MapNode(fnirt, ["in_file", "affine_file"], "warp", mem_gb=4)
     modulate = MapNode(fsl.BinaryMaths(operation="mul"), ["in_file", "operand_file"], "modulate")
     merge = Node(fsl.Merge(dimension="t"), "merge", mem_gb=4)
+    # As in FSL-VBM, the mask is from the maps before modulation.
+    unmodulated = Node(fsl.Merge(dimension="t"), "merge_unmodulated", mem_gb=4)
     mean = fsl.ImageMaths(op_string="-Tmean -thr 0.01 -bin", out_data_type="char")
     mask = Node(mean, "mask", mem_gb=4)
 
-    odvba = init_odvba_wf(**options)
+    odvba = init_odvba_wf(**SETTINGS | options)
     odvba.inputs.inputnode.design_mat = design
     odvba.inputs.inputnode.design_con = contrasts
+    odvba.inputs.inputnode.variances = RECOMMENDED["variances"]
     odvba.inputs.inputnode.out_dir = out_dir
 
     workflow = Workflow("fsl_vbm")
@@ -47,7 +55,8 @@ def build(t1_files, template, design, contrasts, out_dir, **options):
         (align, warp, [("out_matrix_file", "affine_file")]),
         (warp, modulate, [("warped_file", "in_file"), ("jacobian_file", "operand_file")]),
         (modulate, merge, [("out_file", "in_files")]),
-        (merge, mask, [("merged_file", "in_file")]),
+        (warp, unmodulated, [("warped_file", "in_files")]),
+        (unmodulated, mask, [("merged_file", "in_file")]),
         (merge, odvba, [("merged_file", "inputnode.in_files")]),
         (mask, odvba, [("out_file", "inputnode.mask")]),
     ])  # fmt: skip

@@ -38,11 +38,18 @@ def align(inputs, outputs):
     np.savetxt(outputs["out_matrix_file"], np.eye(4))
 
 
+def kept(volume):
+    """In one plane there is too little tissue for the mask, until it is modulated."""
+    share = np.ones(volume.shape[:3])
+    share[-2] = 0.01
+    return share
+
+
 def warp(inputs, outputs):
     """The whole effect goes into the Jacobian, so that only modulation brings it back."""
     grey = nib.load(inputs.in_file).get_fdata()
-    save(0.5 * (grey > 0), inputs.in_file, outputs["warped_file"])
-    save(2 * grey, inputs.in_file, outputs["jacobian_file"])
+    save(0.5 * (grey > 0) * kept(grey), inputs.in_file, outputs["warped_file"])
+    save(2 * grey / kept(grey), inputs.in_file, outputs["jacobian_file"])
 
 
 def merge(inputs, outputs):
@@ -83,7 +90,7 @@ def test_vbm(run_script, assert_effect_found, fsl_installation, tmp_path):
 
     assert_effect_found()
     results, volumes = load_results("results"), nib.concat_images(images).get_fdata()
-    np.testing.assert_array_equal(results.grid.mask, volumes.mean(axis=3) >= 0.01)
+    np.testing.assert_array_equal(results.grid.mask, (volumes[..., 0] > 0) & (kept(volumes) == 1))
     (matrix,) = Path("results/work").rglob("learning_sets/data.npy")
     np.testing.assert_allclose(np.load(matrix), volumes[results.grid.mask], rtol=1e-6)
     assert Path("results/work/fsl_vbm/mask/command.txt").read_text().startswith("fslmaths ")
