@@ -101,6 +101,12 @@ def toy_workflow(n_chunks=2, *, value=0, mem_gb=0.3, **second_chunk):
     return workflow
 
 
+def one_step(**inputs):
+    workflow = new_workflow("toy")
+    workflow.add_nodes([stage_node(Toy(**inputs), "only")])
+    return workflow
+
+
 def records(work_dir):
     """What each toy recorded, by node."""
     files = Path(work_dir).rglob("out.json")

@@ -221,6 +221,7 @@ def test_a_disk_that_fills_while_results_are_replaced_keeps_the_earlier_ones(
     arguments = analysis(table, "disk/out", "--work-dir", "work")
     done = odvba(arguments, prefix=[*private, "sh", "-c", script, "sh"])
     assert_plain_failure(done.returncode, Path("stderr").read_text(), 1, "no space left")
+    assert f"in {tmp_path / 'disk/out'} (" in Path("stderr").read_text()
     assert_same_results("kept", expected)
     assert_differs("resumed", expected)
 
@@ -340,4 +341,27 @@ def test_nipypes_own_multiproc_after_the_parent_has_used_threads(table, expected
     with background([sys.executable, "-c", AFTER_THREADS, table, out], env=env) as process:
         stderr = process.communicate(timeout=PATIENCE)[1]
     assert process.returncode == 0, stderr
+    assert_same_results(out, expected)
+
+
+# A script with no guard, on a system with no fork and none of POSIX's modules and calls.
+LIKE_WINDOWS = """
+import multiprocessing, os, sys
+import filelock, nipype, numba  # they have code of their own for Windows
+
+multiprocessing.set_start_method("spawn")
+for name in ("fcntl", "resource", "pwd", "grp", "termios"):
+    sys.modules[name] = None
+for name in ("fork", "getuid", "killpg", "sched_getaffinity", "posix_fallocate", "pread"):
+    delattr(os, name)
+from odvba_nipype.cli.main import main
+sys.exit(main())
+"""
+
+
+def test_spawned_workers_and_no_posix(table, expected, out, tmp_path):
+    (tmp_path / "script.py").write_text(LIKE_WINDOWS)
+    command = [sys.executable, "script.py", *analysis(table, out, "--n-procs", "2")]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    assert done.returncode == 0, done.stderr
     assert_same_results(out, expected)

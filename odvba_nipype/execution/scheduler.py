@@ -14,8 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from odvba_nipype.execution.errors import node_failure
 from odvba_nipype.execution.limits import THREAD_VARIABLES
-from odvba_nipype.execution.stage import StageNode
-from odvba_nipype.interfaces.results import check_out_dirs
+from odvba_nipype.execution.stage import StageNode, refuse_shared_results
 
 
 @dataclass(eq=False)
@@ -76,7 +75,7 @@ class Scheduler(PluginBase):
         self._tick = self.plugin_args.pop("tick_callback", None) or (lambda: None)
 
     def _begin(self, jobs: nx.DiGraph, updatehash: bool) -> None:
-        check_out_dirs(node for job in jobs for node in job.nodes)
+        refuse_shared_results(node for job in jobs for node in job.nodes)
         self._waiting, self._updatehash = jobs, updatehash
         self._unblocked = [job for job, degree in jobs.in_degree() if degree == 0]
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,16 @@ def file_delay(config: Any) -> float:
     """How long to wait for the files of an ended job: the user's choice, not Nipype's default."""
     seconds = float(config["execution"]["job_finished_timeout"])
     return _FILE_DELAY_SECONDS if seconds == _NIPYPE_DELAY_SECONDS else seconds
+
+
+def refuse_shared_results(nodes: Iterable[Node]) -> None:
+    """Raise InputError if two nodes, such as clones or iterables, have one results folder."""
+    writers = [node for node in nodes if hasattr(node.inputs, "out_dir")]
+    if len(writers) > 1:
+        # Not at the top: it loads the numerical code, which a job of a user's node never needs.
+        from odvba_nipype.interfaces.results import check_out_dirs
+
+        check_out_dirs(writers)
 
 
 def sbatch_request(n_procs: int, mem_gb: float | None, minutes: float | None) -> list[str]:

@@ -16,8 +16,7 @@ from nipype.pipeline.plugins import SLURMGraphPlugin, SLURMPlugin
 from nipype.pipeline.plugins.base import DistributedPluginBase, GraphPluginBase
 
 from odvba_nipype.execution.slurm.jobs import implied_arguments, own_request, read_template
-from odvba_nipype.execution.stage import StageNode, file_delay
-from odvba_nipype.interfaces.results import check_out_dirs
+from odvba_nipype.execution.stage import StageNode, file_delay, refuse_shared_results
 
 
 def _fit_to_machine(plugin: Any, stages: list[StageNode]) -> None:
@@ -44,7 +43,7 @@ def _fitting(run: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(run)
     def fitted_run(plugin: Any, graph: Any, config: Any, *arguments: Any, **keywords: Any) -> Any:
         if stages := [node for node in graph if isinstance(node, StageNode)]:
-            check_out_dirs(stages)
+            refuse_shared_results(stages)
             _fit_to_machine(plugin, stages)
             if isinstance(plugin, SLURMPlugin | SLURMGraphPlugin):
                 _fit_to_slurm(plugin.plugin_args or {}, stages)

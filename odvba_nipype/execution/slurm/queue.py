@@ -1,5 +1,6 @@
 """Talking to SLURM. No shell is involved, so the user's arguments and paths stay text."""
 
+import json
 import os
 import re
 import shutil
@@ -12,7 +13,6 @@ from typing import NamedTuple
 
 from odvba_nipype.errors import InputError
 from odvba_nipype.execution.errors import RESUME, ExecutionError
-from odvba_nipype.io.store import load_json, save_json
 
 _ENDED = {
     "BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY",
@@ -164,7 +164,8 @@ def cancel(numbers: list[str]) -> None:
 
 def record_jobs(folder: Path, numbers: list[str], detached: bool) -> None:
     """Note which jobs write into the working folder whose batch files are in ``folder``."""
-    draft = Path(save_json(folder / "jobs.tmp", {"jobs": numbers, "detached": detached}))
+    draft = folder / "jobs.tmp"
+    draft.write_text(json.dumps({"jobs": numbers, "detached": detached}), encoding="ascii")
     draft.replace(folder / "jobs.json")
 
 
@@ -181,7 +182,7 @@ def settle_earlier_jobs(folder: Path) -> None:
     record = folder / "jobs.json"
     if not record.exists() or not shutil.which("squeue"):
         return
-    earlier = load_json(record)
+    earlier = json.loads(record.read_bytes())
     try:
         active = _still_active(earlier["jobs"])
     except ExecutionError as error:

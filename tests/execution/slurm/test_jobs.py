@@ -54,6 +54,13 @@ def test_memory_is_left_to_the_user_or_the_cluster_where_they_know_better():
     assert sbatch_arguments(Job([theirs]), []) == ["--ntasks=1", "--cpus-per-task=1"]
 
 
+def test_a_template_and_the_environment_count_as_the_users_choice(monkeypatch):
+    job, template = Job([stage_node(Toy(), "ours")]), "#!/bin/sh\n#SBATCH -t 90  # not --mem=1G"
+    assert sbatch_arguments(job, [], template) == ["--ntasks=1", "--cpus-per-task=1", "--mem=768M"]
+    monkeypatch.setenv("SBATCH_MEM_PER_CPU", "2G")
+    assert sbatch_arguments(job, [], template) == ["--ntasks=1", "--cpus-per-task=1"]
+
+
 def test_arguments_are_split_but_never_expanded():
     assert split_arguments("--comment='a b' -A $USER;*") == ["--comment=a b", "-A", "$USER;*"]
     with pytest.raises(InputError, match="No closing quotation"):

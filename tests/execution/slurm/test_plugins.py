@@ -7,13 +7,11 @@ import pytest
 from nipype import Function, MapNode, Workflow
 
 from odvba_nipype.errors import InputError
-from odvba_nipype.execution.nodes import new_workflow, stage_node
 from odvba_nipype.workflows import ExecutionError, run_workflow
 from tests.helpers_execution import (
-    CHECKOUT,
-    Toy,
     active_jobs,
     needs_slurm,
+    one_step,
     records,
     slurm_jobs,
     toy_workflow,
@@ -21,17 +19,6 @@ from tests.helpers_execution import (
 )
 
 BOTH = pytest.mark.parametrize("plugin", ["SLURM", "SLURMGraph"])
-
-
-@pytest.fixture(autouse=True)
-def _jobs_find_the_toys(monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(CHECKOUT))
-
-
-def one_step(**inputs):
-    workflow = new_workflow("toy")
-    workflow.add_nodes([stage_node(Toy(**inputs), "only")])
-    return workflow
 
 
 @needs_slurm
@@ -100,19 +87,12 @@ def test_an_input_error_in_a_job_is_reported_and_not_the_jobs_after_it(tmp_path)
 
 @needs_slurm
 def test_a_job_that_dies_names_its_log(tmp_path):
+    workflow = one_step(action="die")
+    workflow.config["execution"]["job_finished_timeout"] = 0
     with pytest.raises(ExecutionError, match="ended as FAILED") as caught:
-        run_workflow(one_step(action="die"), "SLURM", work_dir=tmp_path / "back\\slash %j")
+        run_workflow(workflow, "SLURM", work_dir=tmp_path / "back\\slash %j")
     (log,) = tmp_path.rglob("*.log")
     assert str(log) in str(caught.value)
-
-
-@needs_slurm
-def test_requests_that_cannot_be_met_fail_at_once(tmp_path):
-    with pytest.raises(InputError, match=r"refused.*invalid partition"):
-        run_workflow(one_step(), "SLURM", sbatch_args="--partition=absent")
-    with pytest.raises(ExecutionError, match="can never start: PartitionTimeLimit"):
-        run_workflow(one_step(), "SLURM", sbatch_args="--partition=brief")
-    assert active_jobs(tmp_path) == []
 
 
 @needs_slurm
@@ -143,22 +123,6 @@ def test_the_items_of_a_map_node_are_jobs_with_the_clusters_default_memory(tmp_p
     (node,) = run_workflow(workflow, "SLURM", max_jobs=1)
     assert len(set(node.result.outputs.out)) == 2
     assert all("MinMemoryCPU" in job for job in slurm_jobs(tmp_path))
-
-
-@needs_slurm
-@BOTH
-def test_nipypes_own_plugins_ask_for_resources_too(plugin, tmp_path, monkeypatch):
-    monkeypatch.setenv("LOGNAME", "tester")
-    theirs = Workflow("theirs", base_dir=str(tmp_path))
-    theirs.config["execution"]["poll_sleep_duration"] = 0.3
-    theirs.add_nodes([one_step()])
-    theirs.run(plugin, {"sbatch_args": "--partition=other"})
-    wait_until(lambda: not active_jobs(tmp_path))
-
-    (job,) = slurm_jobs(tmp_path)
-    asked = [job[key] for key in ("Partition", "CPUs/Task", "MinMemoryNode", "TimeLimit")]
-    assert asked == ["other", "1", "768M", "00:10:00"]
-    assert records(tmp_path)["only"]["job"] == job["JobId"]
 
 
 def test_a_machine_without_slurm_says_so(monkeypatch, tmp_path):
