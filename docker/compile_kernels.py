@@ -30,8 +30,8 @@ def save(values, name):
     return name
 
 
-def write_study():
-    rng = np.random.default_rng(0)
+def write_study(seed=0):
+    rng = np.random.default_rng(seed)
     effect = np.zeros(SHAPE)
     effect[2:8, 2:8, 2:6] = 1
     with open("events.tsv", "w") as events:

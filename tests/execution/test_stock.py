@@ -1,9 +1,10 @@
 """Our nodes in a user's workflow, under Nipype's own plugins."""
 
 import pytest
-from nipype import Function, Node, Workflow
+from nipype import Node, Workflow
 
 from tests.helpers_execution import (
+    Toy,
     active_jobs,
     needs_slurm,
     one_step,
@@ -25,7 +26,7 @@ def test_our_nodes_make_do_with_a_smaller_multiproc_and_other_nodes_are_left_alo
     around(toy_workflow(1, mem_gb=9), tmp_path).run("MultiProc", {"n_procs": 1, "memory_gb": 2})
     assert records(tmp_path)["prepare"]["threads"] == 1
     with pytest.raises(RuntimeError, match="Insufficient"):
-        around(Node(Function(), "greedy", n_procs=2), tmp_path).run("MultiProc", {"n_procs": 1})
+        around(Node(Toy(), "greedy", n_procs=2), tmp_path).run("MultiProc", {"n_procs": 1})
 
 
 @needs_slurm

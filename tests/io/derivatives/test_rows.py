@@ -13,7 +13,7 @@ from tests.helpers_derivatives import write, write_cat12
 
 IDS = ["sub-2", "sub-10", "sub-1"]
 ASEG = (
-    "# Measure BrainSegVol-to-eTIV, BrainSegVol-to-eTIV, Ratio of BrainSegVol to eTIV, 0.7, unitless\n"
+    "# Measure BrainSegVol-to-eTIV, BrainSegVol-to-eTIV, Ratio to eTIV, 0.7, unitless\n"
     "# Measure EstimatedTotalIntraCranialVol, eTIV, Estimated Total Intracranial Volume, {}, mm^3\n"
 )
 
