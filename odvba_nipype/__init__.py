@@ -15,10 +15,11 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
     __name__,
     submod_attrs={
         "api.classification": ["classify"],
+        "api.contrast": ["Contrast"],
         "api.morphometry": ["bma"],
         "api.prediction": ["predict"],
         "api.result": [
-            *("ClassificationResult", "Contrast", "MorphometryResult", "Result"),
+            *("ClassificationResult", "MorphometryResult", "Result"),
             *("export_results", "load_results"),
         ],
         "api.task_runs": ["dissimilarity"],

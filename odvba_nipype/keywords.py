@@ -22,7 +22,7 @@ def by_name(groups: Iterable[Group]) -> dict[str, Option]:
 class Settings:
     """The options of one call: checked values for those that were given, defaults for the rest.
 
-    ``None`` counts as not given. With ``recommended``, the defaults are those of ``analyze``.
+    None and ``()`` count as not given. With ``recommended``, the defaults are those of ``analyze``.
 
     >>> from odvba_nipype.options import INFERENCE
     >>> settings = Settings([INFERENCE], {"seed": 3}, recommended=True)
@@ -38,7 +38,7 @@ class Settings:
         self.given = {
             name: self.options[name].check(value)
             for name, value in values.items()
-            if value is not None
+            if value is not None and not (isinstance(value, tuple) and not value)
         }
 
     def __getitem__(self, name: str) -> Any:

@@ -7,6 +7,7 @@ from odvba_nipype.api import paths, running
 from odvba_nipype.api.job import Job, carry_out, with_warnings
 from odvba_nipype.api.plan import Plan
 from odvba_nipype.api.result import Result
+from odvba_nipype.errors import InputError
 from odvba_nipype.io.atlases.atlas import check_atlas
 from odvba_nipype.io.study.request import StudyRequest
 from odvba_nipype.io.study.resolve import resolve_study
@@ -91,6 +92,8 @@ def check_analysis(settings: Settings, *others: str) -> Checked:
     inference, inputs = settings.of(INFERENCE), paths.study_inputs(settings)
     outputs = paths.output_options(settings)
     study = resolve_study(StudyRequest(**inputs), local=not running.is_queued(settings))
+    if study.on_surface and (grid_only := {method, *others} & {"ps", "wavelet"}):
+        raise InputError(f"{min(grid_only)} needs a voxel grid. On surfaces, use odvba or glm.")
     if outputs["atlas"] not in ("aal", "none"):
         check_atlas(outputs["atlas"], outputs["atlas_labels"], settings["space"], study.domain())
     plan = Plan.of(study, method, methods[0], inference)

@@ -1,6 +1,5 @@
 # Written by scripts/update-options from odvba_nipype/options.py.
 # ruff: noqa
-# mypy: allow-untyped-defs, allow-incomplete-defs
 # fmt: off
 from nipype import Workflow
 from odvba_nipype.execution.errors import ExecutionError as ExecutionError
@@ -10,72 +9,83 @@ from typing import Any
 __all__: list[str]
 
 def init_baseline_wf(
-    *, name='baseline_wf', method='glm', fwhm=None, ps_hmax=None, ps_ladjust=None,
-    wavelet_window=None, wavelet_factor=None, parametric=None, n_permutations=2000, seed=0,
-    direction='both', tfce=False, cluster_threshold=None, tail_fit=False, fdr_null='counted',
-    tfce_uncorrected=True, correct_contrasts=False, correction='auto', alpha=0.05,
-    min_cluster_size=0, fdr_method='bh', one_minus_p=False, atlas='aal', atlas_labels=None,
-    space='auto', report=True, n_procs=1, n_subjects=200, n_voxels=250000, chunk_size=256,
-    n_tests=1,
+    *, name:Any='baseline_wf', method:Any='glm', fwhm:Any=None, ps_hmax:Any=None,
+    ps_ladjust:Any=None, wavelet_window:Any=None, wavelet_factor:Any=None, parametric:Any=None,
+    n_permutations:Any=2000, seed:Any=0, direction:Any='both', tfce:Any=False,
+    cluster_threshold:Any=None, tail_fit:Any=False, fdr_null:Any='counted',
+    tfce_uncorrected:Any=True, correct_contrasts:Any=False, correction:Any='auto', alpha:Any=0.05,
+    min_cluster_size:Any=0, fdr_method:Any='bh', one_minus_p:Any=False, atlas:Any='aal',
+    atlas_labels:Any=None, space:Any='auto', report:Any=True, n_procs:Any=1, n_subjects:Any=200,
+    n_voxels:Any=250000, chunk_size:Any=256, n_tests:Any=1,
 ) -> Workflow:
     """A filter on each image and a t or F test, from images to the results folder."""
 
 def init_bma_wf(
-    *, name='bma_wf', change='difference', fwhm=None, thresholds=None, preset='tuned',
-    equivalence='threshold', equivalence_threshold=0.8, n_classes=7, max_sweeps=100,
-    max_representatives=None, n_permutations=2000, alpha=0.05, seed=0, atlas='aal',
-    atlas_labels=None, space='auto', report=True, n_procs=1, n_subjects=200, n_voxels=250000,
-    chunk_size=256, n_tests=1,
+    *, name:Any='bma_wf', change:Any='difference', fwhm:Any=None, thresholds:Any=None,
+    preset:Any='tuned', equivalence:Any='threshold', equivalence_threshold:Any=0.8,
+    n_classes:Any=7, max_sweeps:Any=100, max_representatives:Any=None, n_permutations:Any=2000,
+    alpha:Any=0.05, seed:Any=0, atlas:Any='aal', atlas_labels:Any=None, space:Any='auto',
+    report:Any=True, n_procs:Any=1, n_subjects:Any=200, n_voxels:Any=250000, chunk_size:Any=256,
+    n_tests:Any=1,
 ) -> Workflow:
     """Find clusters of voxels that are jointly associated with a categorical variable."""
 
 def init_classification_wf(
-    *, compare_options=None, name='classification_wf', recipe='voxels', n_folds=5,
-    positive_class=None, compare=None, method='odvba', preset='tuned', radius_mm=None, k=None,
-    cover=None, overlap=None, depth=None, presmooth_fwhm=None, standardize=None, gamma=None,
-    mu=None, tau2=None, solver=None, fit_weight=None, extreme_fraction=None, phi=None, degree=None,
-    unit_filters=None, balance=None, tfce_ceiling=None, fwhm=None, ps_hmax=None, ps_ladjust=None,
-    wavelet_window=None, wavelet_factor=None, parametric=None, n_permutations=2000, seed=0,
-    direction='both', tfce=False, cluster_threshold=None, tail_fit=False, fdr_null='counted',
-    tfce_uncorrected=True, correct_contrasts=False, correction='auto', alpha=0.05,
-    min_cluster_size=0, fdr_method='bh', one_minus_p=False, atlas='aal', atlas_labels=None,
-    space='auto', report=True, n_procs=1, n_subjects=200, n_voxels=250000, chunk_size=256,
-    n_tests=1,
+    *, compare_options:Any=None, name:Any='classification_wf', recipe:Any='voxels', n_folds:Any=5,
+    positive_class:Any=None, compare:Any=None, method:Any='odvba', preset:Any='tuned',
+    radius_mm:Any=None, k:Any=None, cover:Any=None, overlap:Any=None, depth:Any=None,
+    presmooth_fwhm:Any=None, standardize:Any=None, gamma:Any=None, mu:Any=None, tau2:Any=None,
+    solver:Any=None, fit_weight:Any=None, extreme_fraction:Any=None, phi:Any=None, degree:Any=None,
+    unit_filters:Any=None, balance:Any=None, tfce_ceiling:Any=None, fwhm:Any=None,
+    ps_hmax:Any=None, ps_ladjust:Any=None, wavelet_window:Any=None, wavelet_factor:Any=None,
+    parametric:Any=None, n_permutations:Any=2000, seed:Any=0, direction:Any='both', tfce:Any=False,
+    cluster_threshold:Any=None, tail_fit:Any=False, fdr_null:Any='counted',
+    tfce_uncorrected:Any=True, correct_contrasts:Any=False, correction:Any='auto', alpha:Any=0.05,
+    min_cluster_size:Any=0, fdr_method:Any='bh', one_minus_p:Any=False, atlas:Any='aal',
+    atlas_labels:Any=None, space:Any='auto', report:Any=True, n_procs:Any=1, n_subjects:Any=200,
+    n_voxels:Any=250000, chunk_size:Any=256, n_tests:Any=1,
 ) -> Workflow:
     """Cross-validate a classifier on significant voxels, and analyse and train on everyone."""
 
 def init_dissimilarity_wf(
-    name='dissimilarity_wf', *, conditions=(), tr=None, hrf='spm', neighborhood=3, sigma=1.0,
-    statistic='mean', classify='differing', dissimilarity=None, similarity=None, n_volumes=400,
-    n_permutations=2000, seed=0, direction='both', tfce=False, cluster_threshold=None,
-    tail_fit=False, fdr_null='counted', tfce_uncorrected=True, correct_contrasts=False,
-    correction='auto', alpha=0.05, min_cluster_size=0, fdr_method='bh', one_minus_p=False,
-    atlas='aal', atlas_labels=None, space='auto', report=True, n_procs=1, n_subjects=200,
-    n_voxels=250000, chunk_size=256, n_tests=1,
+    name:Any='dissimilarity_wf', *, conditions:Any=(), tr:Any=None, hrf:Any='spm',
+    neighborhood:Any=3, sigma:Any=1.0, statistic:Any='mean', classify:Any='differing',
+    dissimilarity:Any=None, similarity:Any=None, n_volumes:Any=400, n_permutations:Any=2000,
+    seed:Any=0, direction:Any='both', tfce:Any=False, cluster_threshold:Any=None,
+    tail_fit:Any=False, fdr_null:Any='counted', tfce_uncorrected:Any=True,
+    correct_contrasts:Any=False, correction:Any='auto', alpha:Any=0.05, min_cluster_size:Any=0,
+    fdr_method:Any='bh', one_minus_p:Any=False, atlas:Any='aal', atlas_labels:Any=None,
+    space:Any='auto', report:Any=True, n_procs:Any=1, n_subjects:Any=200, n_voxels:Any=250000,
+    chunk_size:Any=256, n_tests:Any=1,
 ) -> Workflow:
     """Map where groups differ in how their time series follow a task, and classify people by it."""
 
 def init_odvba_continuous_wf(
-    *, name='odvba_continuous_wf', preset='tuned', radius_mm=None, k=None, cover=None,
-    overlap=None, depth=None, presmooth_fwhm=None, standardize=None, gamma=None, mu=None,
-    tau2=None, solver=None, fit_weight=None, extreme_fraction=None, phi=None, degree=None,
-    unit_filters=None, balance=None, tfce_ceiling=None, n_permutations=2000, seed=0,
-    direction='both', tfce=False, cluster_threshold=None, tail_fit=False, fdr_null='counted',
-    tfce_uncorrected=True, correct_contrasts=False, correction='auto', alpha=0.05,
-    min_cluster_size=0, fdr_method='bh', one_minus_p=False, atlas='aal', atlas_labels=None,
-    space='auto', report=True, n_procs=1, n_subjects=200, n_voxels=250000, chunk_size=256,
-    n_tests=1,
+    *, name:Any='odvba_continuous_wf', preset:Any='tuned', radius_mm:Any=None, k:Any=None,
+    cover:Any=None, overlap:Any=None, depth:Any=None, presmooth_fwhm:Any=None,
+    standardize:Any=None, gamma:Any=None, mu:Any=None, tau2:Any=None, solver:Any=None,
+    fit_weight:Any=None, extreme_fraction:Any=None, phi:Any=None, degree:Any=None,
+    unit_filters:Any=None, balance:Any=None, tfce_ceiling:Any=None, n_permutations:Any=2000,
+    seed:Any=0, direction:Any='both', tfce:Any=False, cluster_threshold:Any=None,
+    tail_fit:Any=False, fdr_null:Any='counted', tfce_uncorrected:Any=True,
+    correct_contrasts:Any=False, correction:Any='auto', alpha:Any=0.05, min_cluster_size:Any=0,
+    fdr_method:Any='bh', one_minus_p:Any=False, atlas:Any='aal', atlas_labels:Any=None,
+    space:Any='auto', report:Any=True, n_procs:Any=1, n_subjects:Any=200, n_voxels:Any=250000,
+    chunk_size:Any=256, n_tests:Any=1,
 ) -> Workflow:
     """ODVBA-C of a continuous variable. All else is as in :func:`init_odvba_wf`."""
 
 def init_odvba_wf(
-    *, name='odvba_wf', preset='tuned', radius_mm=None, k=None, cover=None, overlap=None,
-    depth=None, presmooth_fwhm=None, standardize=None, gamma=None, mu=None, tau2=None, solver=None,
-    fit_weight=None, extreme_fraction=None, phi=None, degree=None, unit_filters=None, balance=None,
-    tfce_ceiling=None, n_permutations=2000, seed=0, direction='both', tfce=False,
-    cluster_threshold=None, tail_fit=False, fdr_null='counted', tfce_uncorrected=True,
-    correct_contrasts=False, correction='auto', alpha=0.05, min_cluster_size=0, fdr_method='bh',
-    one_minus_p=False, atlas='aal', atlas_labels=None, space='auto', report=True, n_procs=1,
-    n_subjects=200, n_voxels=250000, chunk_size=256, n_tests=1,
+    *, name:Any='odvba_wf', preset:Any='tuned', radius_mm:Any=None, k:Any=None, cover:Any=None,
+    overlap:Any=None, depth:Any=None, presmooth_fwhm:Any=None, standardize:Any=None,
+    gamma:Any=None, mu:Any=None, tau2:Any=None, solver:Any=None, fit_weight:Any=None,
+    extreme_fraction:Any=None, phi:Any=None, degree:Any=None, unit_filters:Any=None,
+    balance:Any=None, tfce_ceiling:Any=None, n_permutations:Any=2000, seed:Any=0,
+    direction:Any='both', tfce:Any=False, cluster_threshold:Any=None, tail_fit:Any=False,
+    fdr_null:Any='counted', tfce_uncorrected:Any=True, correct_contrasts:Any=False,
+    correction:Any='auto', alpha:Any=0.05, min_cluster_size:Any=0, fdr_method:Any='bh',
+    one_minus_p:Any=False, atlas:Any='aal', atlas_labels:Any=None, space:Any='auto',
+    report:Any=True, n_procs:Any=1, n_subjects:Any=200, n_voxels:Any=250000, chunk_size:Any=256,
+    n_tests:Any=1,
 ) -> Workflow:
     """ODVBA of groups, pairs, a mean or any linear model, from images to the results folder."""
