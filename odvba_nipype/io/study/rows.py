@@ -163,7 +163,7 @@ def _names_of_images(images: list[Match]) -> list[str] | None:
     """Where a table has no IDs, the shortest part of the images' paths that tells them apart."""
     sources = [image for image in images if isinstance(image, Source)]
     paths = [source.path for source in sources]
-    folder = os.path.commonpath(paths) if paths else ""
+    folder = os.path.commonpath(list(map(os.path.dirname, paths))) if paths else ""
     for names in (
         [f"volume {source.volume + 1}" for source in sources if source.volume is not None],
         [found[-1] for path in paths if (found := re.findall(r"sub-[^\W_]+", path))],

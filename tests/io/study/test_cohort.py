@@ -6,7 +6,8 @@ import pytest
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.study.cohort import read_cohort
 from odvba_nipype.io.study.resolve import StudyRequest
-from tests.helpers_inputs import COLUMNS, cohort_of
+from odvba_nipype.io.study.rows import read_rows
+from tests.helpers_inputs import COLUMNS, cohort_of, save, tissue
 
 AGE, IMAGES = COLUMNS["age"], COLUMNS["image"]
 PAIRS = {
@@ -133,3 +134,8 @@ def test_ages_above_89_in_the_stroke_study(real_data):
     design = read_cohort(StudyRequest(**request, missing_values=["89+"])).design
     assert design.covariate_names == ("age", "sex[M]")
     assert np.isfinite(design.covariates).all()
+
+
+def test_one_image_is_named_after_its_file():
+    request = StudyRequest(in_files=[save("new/scan.nii", tissue(1)[0])])
+    assert read_rows(request).subjects == ["scan"]
