@@ -16,9 +16,11 @@ _NEVER = {
     r"(QOS|Assoc)Max\w+Per(Job|Node)(Limit)?": _ASK_FOR_LESS,
     r"QOSMin\w+": "The QOS is for larger jobs. Choose another.",
     r"AccountNotAllowed|InvalidAccount|InvalidQOS|QOSNotAllowed": _CHECK_ACCOUNT,
+    # squeue prints a sentence in place of the name where the controller has written one.
+    r"Job's.(account|QOS).not.(permitted|known).*": _CHECK_ACCOUNT,
 }
 _USER_LIMIT = re.compile(r"QOSMax\w+PerUser(Limit)?")
-_HELD = re.compile(r"held|hold|SPECIAL_EXIT|ReservationDeleted", re.IGNORECASE)
+_HELD = re.compile(r"[Hh]eld|JobHold|_HOLD|SPECIAL_EXIT|ReservationDeleted")
 # These clear when an administrator acts, a node returns or an allowance is renewed.
 _SLOW = re.compile(
     r"Partition(NodeLimit|Down|Inactive)|ReqNodeNotAvail|Nodes required for job are DOWN"

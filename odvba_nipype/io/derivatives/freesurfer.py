@@ -53,7 +53,7 @@ def read_freesurfer(files: Sequence[Path], wanted: Wanted) -> Derivatives:
     sides = sorted({side for own in subjects.values() for side in own})
     scans = [
         Scan(
-            os.path.relpath(folder, wanted.folder).replace(os.sep, "/").split(_LONGITUDINAL)[0],
+            wanted.name(folder).split(_LONGITUDINAL)[0],
             _source(own, sides),
             partial(aseg_head_size, folder / "stats" / "aseg.stats"),
         )

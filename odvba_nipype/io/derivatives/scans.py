@@ -1,5 +1,6 @@
 """What is found in another program's folder, and what the user may choose of it."""
 
+import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -94,8 +95,8 @@ class Wanted:
     template_space: str | None = None
 
     def name(self, folder: Path, stem: str = "") -> str:
-        """A place within the folder, spelled alike on every system."""
-        return (folder / stem).relative_to(self.folder).as_posix()
+        """A place within the folder, so that no ID is sought in the path that leads to it."""
+        return os.path.relpath(folder / stem, self.folder)
 
     def pick_tissue(self, present: Collection[str], usual: str) -> str:
         """The tissue or measure that was asked for, or else the usual one."""

@@ -10,7 +10,8 @@ InvalidAccount QOSNotAllowed QOSMaxWallDurationPerJobLimit QOSMaxCpuPerJobLimit 
 QOSMaxMemoryPerNode QOSMaxCpuPerNode AssocMaxMemPerNode AssocMaxCpuMinutesPerJobLimit
 QOSMinCpuNotSatisfied QOSMinGRES"""
 IN_TURN = """None Priority Resources Dependency BeginTime QOSMaxJobsPerUserLimit AssocMaxJobsLimit
-QOSGrpCpuLimit AssocGrpCPURunMinutesLimit MaxCpuPerAccount JobArrayTaskLimit QOSMaxMemoryPerUser"""
+QOSGrpCpuLimit AssocGrpCPURunMinutesLimit MaxCpuPerAccount JobArrayTaskLimit QOSMaxMemoryPerUser
+QOSUsageThreshold"""
 SLOW = "PartitionNodeLimit PartitionDown AssocGrpCPUMinutesLimit JobHeldAdmin JobHoldMaxRequeue"
 
 
@@ -33,6 +34,8 @@ def judge(tmp_path, monkeypatch):
 
 def test_reasons_that_never_clear_end_the_run_unless_another_partition_may_serve(judge):
     assert all(f"never start: {reason}" in judge("PENDING", reason) for reason in NEVER.split())
+    sentence = "Job's account not permitted to use this partition (club allows club not lab)"
+    assert "Check the account" in judge("PENDING", sentence)
     judge.queued.several_partitions = True
     assert not judge("PENDING", "PartitionTimeLimit")
 
