@@ -17,7 +17,7 @@ from odvba_nipype.workflows.unused import no_effect, warn
 
 # CPU seconds for each voxel of an image: to read it, to smooth it, and in the mask to score it
 # under one relabelling.
-_READ, _SMOOTH, _SCORE = 1.5e-8, 3e-8, 1.2e-11
+_READ, _SMOOTH, _SCORE = 1.5e-8, 3e-8, 8e-11
 _USUAL_STEPS = 3
 # Options that only one choice of another option uses.
 _NEEDS = {
