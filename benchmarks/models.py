@@ -52,7 +52,9 @@ def error_rows(noise, args):
 def power_rows(noise, args):
     """The share of a ball of 7 mm radius that TFCE finds, where the variances are equal."""
     yield ["Groups", "Method", "`equal` (%)", "`unequal` (%)", "Ratio"]
-    for sizes, method in product([(22, 22), (11, 33), (8, 8), (5, 20)], args.methods):
+    for sizes, method in product(
+        [(22, 22), (11, 33), (8, 8), (8, 24), (8, 60), (5, 20)], args.methods
+    ):
         first, found = np.arange(sum(sizes)) < sizes[0], []
         effect = 2.5 * np.sqrt(1 / sizes[0] + 1 / sizes[1])  # an expected t of 2.5 at each voxel
         for seed, rng in enumerate(generators(args)):

@@ -24,8 +24,8 @@ _N_VOXELS = 16_384
 _GREATEST_WEIGHT = 3.0
 # `auto` wants a difference in standard deviation that is both this sure and this large.
 _AUTO_P, _AUTO_RATIO = 0.001, 1.2
-# One flip in eight gives this many subjects the same sign, and so nearly the observed map.
-_FEW = 4
+# Fewer subjects than this often all get one sign. If they decide the test, it then nearly ties.
+_FEW = 10
 
 
 def settle_variances(
@@ -59,11 +59,11 @@ def settle_variances(
             "unequal variances. --variances equal turns that off."
         )
     settled = [d if d.flips_signs else _unequal(d, sample) for d in designs]
-    if choice == "unequal" and (few := next(filter(_rests_on_few, designs), None)):
+    if choice == "unequal" and (few := next(filter(_small_group, designs), None)):
         notices.append(
-            f"The test of '{few.variable}' rests on {_FEW} subjects or fewer, such as a very small "
-            "group. Allowing for unequal variances then leaves it little power. If they vary no "
-            "more than the others, --variances equal finds more."
+            f"The test of '{few.variable}' rests on a group of {_small_group(few)} subjects. "
+            "Allowing for unequal variances then costs power. If they vary no more than the "
+            "others, --variances equal finds more."
         )
     return settled, notices
 
@@ -118,11 +118,12 @@ def _unequal(design: Design, sample: np.ndarray) -> Design:
     return replace(design, weights=np.sqrt(variance.mean() / variance).round(4)[units])
 
 
-def _rests_on_few(design: Design) -> bool:
-    if design.flips_signs or design.persons is not None or len(design.subjects) < 4 * _FEW:
-        return False
-    leverage = np.sort(np.square(design.tested_basis).sum(axis=1))
-    return bool(leverage[-_FEW:].sum() > 0.85 * design.n_tested)
+def _small_group(design: Design) -> int:
+    """The size of a group that is small and far outnumbered; 0 if the design has none."""
+    sizes = np.unique(design.tested_columns, axis=0, return_counts=True)[1]
+    if design.flips_signs or design.persons is not None or len(sizes) > design.n_tested + 1:
+        return 0
+    return int(sizes.min()) if sizes.min() < _FEW and sizes.max() > 3 * sizes.min() else 0
 
 
 def _sample(matrix: np.ndarray, design: Design) -> np.ndarray:
