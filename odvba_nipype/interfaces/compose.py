@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, TraitedSpec, traits
 
+from odvba_nipype.core.inference.method import tested
 from odvba_nipype.core.odvba.compose import Composer, degree_units
+from odvba_nipype.core.odvba.ndp import Learner
 from odvba_nipype.core.odvba.presets import COMPOSE_FIELDS, PRESETS, resolve_parameters
 from odvba_nipype.core.odvba.solver.batch import Filters
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
@@ -36,6 +38,7 @@ class ComposeStatistic(Stage):
     """Weight each filter by its discrimination degree, and sum them at each voxel.
 
     These are equations 11 and 12 of Zhang and Davatzikos (2011), or 7 and 8 of the ODVBA-C paper.
+    The maps are those of the run's first test. An F test has all of its statistic in the first.
     """
 
     input_spec = _ComposeStatisticInputSpec
@@ -50,19 +53,26 @@ class ComposeStatistic(Stage):
             **self._given(*COMPOSE_FIELDS),
         )
         record.update({name: getattr(own, name) for name in COMPOSE_FIELDS})
-        learner = open_learner(files, record)
+        tests = [files, *index.get("others", ())]
+        for test, design in enumerate(store.load_designs(files["design"])):
+            learner = open_learner(tests[test], record, design)
+            tests[test]["units"] = str(folder / f"degree_units_{test}.npy")
+            np.save(tests[test]["units"], degree_units(learner, self.num_threads))
         record["n_neighborhoods"] = len(learner.cover)
-        files["units"] = str(folder / "degree_units.npy")
-        np.save(files["units"], units := degree_units(learner, self.num_threads))
-
-        objective = learner.objective(learner.design.regressor[None])
-        with np.load(files["weights"]) as stored:
-            filters = learner.replay(objective, Filters(stored["weights"], stored["moments"]))
-        compose = Composer(learner.cover, learner.parameters, units)
-        positive, negative = compose(objective, filters)[..., 0]
+        others = [(own, record) for own in tests[1:]]
+        method_file = save_method(folder / "method.json", "odvba", files, record, others=others)
+        positive, negative = _observed_maps(open_learner(files, record), files)
         grid = store.load_grid(files["mask"])
         return {
             "positive_map": store.save_map(folder / "positive_statistic.nii", positive, grid),
             "negative_map": store.save_map(folder / "negative_statistic.nii", negative, grid),
-            "method_file": save_method(folder / "method.json", "odvba", files, record),
+            "method_file": method_file,
         }
+
+
+def _observed_maps(learner: Learner, files: dict[str, str]) -> np.ndarray:
+    objective = learner.objective(tested(learner.design)[None])
+    with np.load(files["weights"]) as stored:
+        filters = learner.replay(objective, Filters(stored["weights"], stored["moments"]))
+    compose = Composer(learner.cover, learner.parameters, np.load(files["units"]))
+    return compose(objective, filters)[..., 0]

@@ -10,7 +10,7 @@ from odvba_nipype.core.odvba.method import cover_for
 from odvba_nipype.core.odvba.presets import COVER_FIELDS, PRESETS, resolve_parameters
 from odvba_nipype.errors import InputError
 from odvba_nipype.interfaces.base import Stage, StageInputSpec
-from odvba_nipype.interfaces.parameters import parameter
+from odvba_nipype.interfaces.parameters import parameter, trait
 from odvba_nipype.io.methods.odvba import save_cover
 from odvba_nipype.io.store import load_grid, save_map
 
@@ -18,7 +18,7 @@ from odvba_nipype.io.store import load_grid, save_map
 class _NeighborhoodCoverInputSpec(StageInputSpec):
     mask_file = File(exists=True, mandatory=True, desc="the voxels to cover")
     preset = traits.Enum(*PRESETS, usedefault=True, desc="gives the parameters that are not set")
-    seed = traits.Range(low=0, value=0, usedefault=True, desc="of the random subsets")
+    seed = trait("seed")
     radius_mm = parameter("radius_mm")
     k = parameter("k")
     cover = parameter("cover")

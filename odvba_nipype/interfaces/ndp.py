@@ -6,11 +6,21 @@ from typing import Any, ClassVar
 import numpy as np
 from nipype.interfaces.base import File, TraitedSpec, traits
 
-from odvba_nipype.core.odvba.ndp import Learner, check_design_suits, needs_spectra, prepare_data
+from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.domain.cover import Cover
+from odvba_nipype.core.domain.protocol import Domain
+from odvba_nipype.core.odvba.ndp import (
+    Learner,
+    check_design_suits,
+    check_f_test,
+    needs_spectra,
+    prepare_data,
+)
 from odvba_nipype.core.odvba.presets import (
     CONTINUOUS_FIELDS,
     NDP_FIELDS,
     PRESETS,
+    Parameters,
     resolve_parameters,
 )
 from odvba_nipype.core.odvba.solver.batch import Spectra
@@ -56,32 +66,55 @@ class _LearnFilters(Stage):
 
     def _run_stage(self, folder: Path) -> dict[str, Any]:
         inputs = self.inputs
-        design, grid = store.load_design(inputs.design_file), store.load_grid(inputs.mask_file)
-        data, (cover, chosen) = store.load_matrix(inputs.data_file), load_cover(inputs.cover_file)
-        check_design_suits(design, self._continuous)
-        if data.shape != (grid.n_voxels, len(design.subjects)) or cover.n_voxels != len(data):
+        designs, grid = store.load_designs(inputs.design_file), store.load_grid(inputs.mask_file)
+        shape, (cover, chosen) = (
+            store.load_matrix(inputs.data_file).shape,
+            load_cover(inputs.cover_file),
+        )
+        if shape != (grid.n_voxels, len(designs[0].subjects)) or cover.n_voxels != shape[0]:
             raise InputError(
                 f"{inputs.data_file}, {inputs.design_file} and {inputs.cover_file} do not all "
                 f"belong to the mask {inputs.mask_file}. Take them from one LearningSets run."
             )
         given = self._given(*(CONTINUOUS_FIELDS if self._continuous else NDP_FIELDS))
         parameters = resolve_parameters(inputs.preset, self._continuous, **chosen, **given)
+        for design in designs:
+            check_design_suits(design, self._continuous)
+            check_f_test(design, parameters)
+        first, *others = (
+            self._learn(folder, f"_{test}" if test else "", design, grid, cover, parameters)
+            for test, design in enumerate(designs)
+        )
+        index = {"files": first, "parameters": parameters.record(), "others": others}
+        outputs = {"prepared_file": first["data"], "weights_file": first["weights"]}
+        outputs |= {"spectra_file": first["spectra"]} if "spectra" in first else {}
+        return {**outputs, "filters_file": store.save_json(folder / "filters.json", index)}
 
-        files = {n: str(Path(getattr(inputs, f"{n}_file")).absolute()) for n in _PASSED_ON}
-        files.update(data=str(folder / "prepared.npy"), weights=str(folder / "weights.npz"))
-        prepared = store.create_matrix(files["data"], data.shape)
-        prepare_data(data, design, grid, parameters, np.asarray(prepared), self.num_threads)
+    def _learn(
+        self,
+        folder: Path,
+        suffix: str,
+        design: Design,
+        grid: Domain,
+        cover: Cover,
+        parameters: Parameters,
+    ) -> dict[str, str]:
+        """Learn the filters of one test, and return its files."""
+        files = {n: str(Path(getattr(self.inputs, f"{n}_file")).absolute()) for n in _PASSED_ON}
+        files["data"] = str(folder / f"prepared{suffix}.npy")
+        files["weights"] = str(folder / f"weights{suffix}.npz")
+        data, spectra = store.load_matrix(self.inputs.data_file), None
+        prepared = np.asarray(store.create_matrix(files["data"], data.shape))
+        prepare_data(data, design, grid, parameters, prepared, self.num_threads)
         del data
-        outputs, spectra = {"prepared_file": files["data"], "weights_file": files["weights"]}, None
         if needs_spectra(parameters):
-            outputs["spectra_file"] = files["spectra"] = str(folder / "spectra.f32")
+            files["spectra"] = str(folder / f"spectra{suffix}.f32")
             spectra = FloatFile(files["spectra"])
             Spectra(cover, prepared.shape[1]).fill(prepared, cover, spectra, self.num_threads)
-        learner = Learner(np.asarray(prepared), cover, design, parameters, spectra)
+        learner = Learner(prepared, cover, design, parameters, spectra)
         weights, moments = learner.observed(self.num_threads)
         np.savez(files["weights"], weights=weights, moments=moments)
-        index = {"files": files, "parameters": parameters.record()}
-        return {**outputs, "filters_file": store.save_json(folder / "filters.json", index)}
+        return files
 
 
 _PASSED_ON = ("mask", "design", "cover")
@@ -90,8 +123,8 @@ _PASSED_ON = ("mask", "design", "cover")
 class NDP(_LearnFilters):
     """Learn each neighbourhood's filter by nonnegative discriminative projection.
 
-    This is equation 4 of Zhang and Davatzikos (2011), for two groups, pairs or a mean. The one row
-    of ``weights`` follows the cover's ``members``.
+    This is equation 4 of Zhang and Davatzikos (2011), for groups, pairs, a mean or a linear model.
+    The one row of ``weights`` follows the cover's ``members``.
     """
 
     input_spec = _NDPInputSpec

@@ -41,6 +41,8 @@ def odvba_cost(
 ) -> Cost:
     """The cost of ODVBA or ODVBA-C. Without ``voxel_mm3`` the mask is taken to be a whole brain."""
     voxel_mm3 = voxel_mm3 or min(8.0, 1.6e6 / n_voxels)
+    if parameters.preset == "multiscale":
+        return _multiscale_cost(n_subjects, n_voxels, voxel_mm3)
     matrix_gb = 4 * n_subjects * n_voxels / 2**30
     setup = 1.5e-8 * n_subjects * n_voxels
     per_permutation, members, spectra_gb = 3e-11 * n_subjects * n_voxels, 0.0, 0.0
@@ -74,6 +76,23 @@ def odvba_cost(
         per_permutation,
         PROCESS_GB + matrix_gb + batch_gb,
         matrix_gb + spectra_gb + 12 * members / 2**30,
+    )
+
+
+def _multiscale_cost(n_subjects: int, n_voxels: int, voxel_mm3: float) -> Cost:
+    values = n_subjects * n_voxels
+    matrix_gb = 4 * values / 2**30
+    # Members and interpolation weights for each voxel. Small voxels share one neighbourhood.
+    members = n_voxels * (65 if voxel_mm3 > 3.2 else 16)
+    tables_gb = 8 * members / 2**30
+    per_permutation = 3e-11 * values + 1.5e-10 * members + 4e-9 * n_voxels
+    batch_gb = 3.5 * 4 * n_voxels * (32 if n_voxels < 900_000 else 16) / 2**30
+    return Cost(
+        8e-8 * values + 3e-8 * members + 192 * per_permutation,
+        PROCESS_GB + 3.3 * matrix_gb + 2.5 * tables_gb + batch_gb,
+        per_permutation,
+        PROCESS_GB + 1.15 * matrix_gb + tables_gb + batch_gb,
+        1.15 * matrix_gb + tables_gb,
     )
 
 

@@ -8,6 +8,7 @@ from odvba_nipype.core.odvba import presets
 from odvba_nipype.execution.nodes import stage_node
 from odvba_nipype.interfaces.compose import ComposeStatistic
 from odvba_nipype.interfaces.cover import NeighborhoodCover
+from odvba_nipype.interfaces.multiscale import MultiscaleFilters
 from odvba_nipype.interfaces.ndp import NDP, ODVBAC
 from odvba_nipype.keywords import takes
 from odvba_nipype.options import DEFAULTS, METHOD, ODVBA
@@ -77,11 +78,26 @@ def _init_wf(name: str, continuous: bool, options: dict[str, Any]) -> Workflow:
         worker_gb=cost.worker_gb,
     )
 
+    seconds = resources.n_tests * (cost.setup_seconds + 64 * cost.seconds_per_permutation)
+    minutes = 10 + 5 * seconds / 60
+    if preset == "multiscale":
+        filters = stage_node(
+            MultiscaleFilters(),
+            "filters",
+            n_procs=min(resources.n_procs, 6),
+            mem_gb=cost.setup_gb,
+            minutes=minutes,
+        )
+        workflow.connect([
+            (inputs_wf, filters, from_inputs(*STUDY_FILES)),
+            (filters, inference_wf, [("method_file", "inputnode.method_file")]),
+        ])  # fmt: skip
+        return workflow
+
     def values(fields: tuple[str, ...]) -> dict[str, Any]:
         chosen = {field: getattr(parameters, field) for field in fields}
         return {key: list(v) if isinstance(v, tuple) else v for key, v in chosen.items()}
 
-    minutes = 10 + 5 * (cost.setup_seconds + 64 * cost.seconds_per_permutation) / 60
     cover = stage_node(
         NeighborhoodCover(seed=inference.seed, **values(presets.COVER_FIELDS)),
         "cover",

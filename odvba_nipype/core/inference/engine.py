@@ -97,10 +97,10 @@ def enumerates(designs: Sequence[Design], n_permutations: int) -> bool:
 
 def calibrate(method: Method, design: Design, seed: int = 0, n_threads: int = 1) -> Calibration:
     """Compute the observed map and, where the method needs it, each voxel's null scale."""
-    if method.n_directions == 2 and len(design.levels) > 2:
+    if method.n_directions == 2 and design.f_test:
         raise InputError(
-            f"{design.variable} has {len(design.levels)} groups, and this method compares two. "
-            "Name the two levels."
+            f"{design.variable} needs an F test, and this method compares two groups. Name the two "
+            "levels."
         )
     relabeller, size, root = Relabeller(design, seed), method.batch_size, method.root
     with threadpool_limits(1):

@@ -5,6 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from odvba_nipype.core.design.model import Design
+
 
 class _Pair(NamedTuple):
     values: np.ndarray
@@ -37,7 +39,22 @@ class Relabellings(_Pair):
         return batch
 
 
-#: From one adjusted regressor to the greatest height that TFCE may see, directions x voxels.
+def tested(design: Design) -> np.ndarray:
+    """The observed labelling as a batch holds it: the regressor, or the basis of an F test."""
+    return design.tested_basis.T if design.f_test else design.regressor
+
+
+def random_bases(design: Design, count: int) -> np.ndarray:
+    """Fixed orthonormal, adjusted columns that know no labels: ``count`` x q x subjects."""
+    shape = count, design.n_tested, len(design.subjects)
+    noise = design.residualize(np.random.default_rng(0).standard_normal(shape))
+    bases, triangles = np.linalg.qr(noise.transpose(0, 2, 1))
+    return np.asarray(
+        bases.transpose(0, 2, 1) * np.sign(np.einsum("ijj->ij", triangles))[..., None]
+    )
+
+
+#: From one regressor or basis to the greatest height that TFCE may see, directions x voxels.
 Ceiling = Callable[[np.ndarray], np.ndarray]
 
 
@@ -51,8 +68,6 @@ class Method(Protocol):
     ----------
     tfce_ceiling
         A :data:`Ceiling` or None.
-    tfce_saturation
-        A height c. TFCE then enhances ``z / sqrt(1 + (z / c) ** 2)``, which rewards extent more.
     standardized
         True if ``root`` is None because the method standardises its maps itself. The threshold that
         forms clusters then comes from relabellings, not from the distribution of t.

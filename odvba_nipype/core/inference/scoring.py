@@ -7,13 +7,13 @@ from numbers import Integral
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from odvba_nipype.core.design.effects import null_quantile
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.design.relabel import Relabeller
 from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.core.inference.enhance import Enhancer
-from odvba_nipype.core.inference.method import Method
+from odvba_nipype.core.inference.method import Method, tested
 from odvba_nipype.core.inference.standardize import Standardizer, null_height
-from odvba_nipype.core.kernels.jit import kernel
 from odvba_nipype.errors import InputError
 from odvba_nipype.options import DEFAULTS, OPTIONS
 
@@ -81,7 +81,7 @@ class Calibration:
 class Scorer:
     """Scores maps of the tested directions, the observed and the null ones in the same way.
 
-    ``method`` is needed only with TFCE, for its ``tfce_ceiling`` and ``tfce_saturation``.
+    ``method`` is needed only with TFCE, for its ``tfce_ceiling``.
     """
 
     def __init__(
@@ -111,15 +111,12 @@ class Scorer:
         self.enhances = settings.tfce or settings.cluster_threshold is not None
         self._enhancer = Enhancer(grid) if self.enhances else None
         self._ceiling = getattr(method, "tfce_ceiling", None) if settings.tfce else None
-        self._saturation = getattr(method, "tfce_saturation", None)
         #: The scores that get an uncorrected p, and so are counted at every voxel.
         self.counted = ("z", "tfce") if settings.tfce and settings.tfce_uncorrected else ("z",)
         self._observed_cap = None
         if self._ceiling is not None:
             with threadpool_limits(1):
-                self._observed_cap = self.cap(
-                    design.tested_basis.T if design.f_test else design.regressor
-                )
+                self._observed_cap = self.cap(tested(design))
 
     @cached_property
     def cluster_height(self) -> float | None:
@@ -128,9 +125,7 @@ class Scorer:
         if p is None:
             return None
         if sample is None:
-            from scipy.special import stdtrit
-
-            return -float(stdtrit(self.design.degrees_of_freedom, p))
+            return null_quantile(self.design, p)
         if self.calibration.standardizer is None:
             return max(0.0, float(np.quantile(sample, 1 - p)))
         return null_height(sample, self.standardizer.root, self.relabeller.has_mirror, p)
@@ -170,7 +165,7 @@ class Scorer:
         z = self.standardizer(statistic)
         scores = {"z": z}
         if self._enhancer and self.settings.tfce:
-            scores["tfce"] = np.array([self._enhancer.tfce(row) for row in self._heights(z, cap)])
+            scores["tfce"] = np.array([self._enhancer.tfce(row) for row in _capped(z, cap)])
         return scores | self._cluster_scores(z)
 
     def null_scores(
@@ -185,14 +180,8 @@ class Scorer:
             if name != "z"
         }
         if self._enhancer and self.settings.tfce and "tfce" not in maxima:
-            maxima["tfce"] = np.max([*map(self._enhancer.highest, self._heights(z, cap))], axis=0)
+            maxima["tfce"] = np.max([*map(self._enhancer.highest, _capped(z, cap))], axis=0)
         return maxima, scores.get("tfce")
-
-    def _heights(self, z: np.ndarray, cap: np.ndarray | None) -> np.ndarray:
-        heights = z if cap is None else np.minimum(z, cap)
-        if self._saturation is None:
-            return heights
-        return _saturate(heights.ravel(), np.float32(self._saturation)).reshape(z.shape)
 
     def _cluster_scores(self, z: np.ndarray) -> dict[str, np.ndarray]:
         if not self._enhancer or self.cluster_height is None:
@@ -201,12 +190,8 @@ class Scorer:
         return dict(zip(("cluster_extent", "cluster_mass"), np.stack(pairs, axis=1), strict=True))
 
 
-@kernel
-def _saturate(z: np.ndarray, limit: np.float32) -> np.ndarray:
-    heights = np.empty_like(z)
-    for i in range(len(z)):
-        heights[i] = limit * z[i] / np.sqrt(limit * limit + z[i] * z[i])
-    return heights
+def _capped(z: np.ndarray, cap: np.ndarray | None) -> np.ndarray:
+    return z if cap is None else np.minimum(z, cap)
 
 
 def _least_tie(values: np.ndarray, is_t: bool) -> np.ndarray:

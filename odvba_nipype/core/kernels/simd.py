@@ -7,6 +7,7 @@ to whatever vector instructions the processor has.
 Arithmetic and comparisons work as for floats, and a plain number may stand on either side.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -25,10 +26,26 @@ Vector = Any
 
 def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
     """A float32 array in which no vector straddles two cache lines."""
-    size = int(np.prod(shape))
-    room = np.zeros(size + LANES, np.float32)
+    return _aligned(np.zeros, shape)
+
+
+def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
+    """The same, with any values."""
+    return _aligned(np.empty, shape)
+
+
+def _aligned(make: Callable[..., np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    size = math.prod(shape)
+    room = make(size + LANES, np.float32)
     start = -room.ctypes.data % 64 // 4
     return room[start : start + size].reshape(shape)
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """numba would compile a kernel twice for writable and for memory-mapped data."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
 
 
 class _VectorType(types.Type):

@@ -11,8 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from odvba_nipype.core.design.model import Design
-from odvba_nipype.core.domain.grid import Grid
-from odvba_nipype.core.domain.smoothing import bounding_box, gaussian_blur
+from odvba_nipype.core.domain.checks import check_matrix
+from odvba_nipype.core.domain.protocol import Domain
+from odvba_nipype.core.domain.surroundings import map_smoother, neighbors_at
 from odvba_nipype.core.kernels.jit import kernel
 
 # Empirical: docs/detection.md says on which cases they were chosen and checked.
@@ -23,28 +24,22 @@ _FWHM, _STEP_MM = 4.0, 2.0
 class LocalCeiling:
     """The ``Ceiling`` for an adjusted voxels x subjects matrix."""
 
-    def __init__(self, data: np.ndarray, design: Design, grid: Grid) -> None:
+    def __init__(self, data: np.ndarray, design: Design, grid: Domain) -> None:
+        check_matrix(data, grid.n_voxels, len(design.subjects))
         self._data, self._grid = data, grid
         self._dof = np.float32(design.degrees_of_freedom)
-        self._inside = grid.mask[bounding_box(grid.mask)]
-        self._blur = gaussian_blur(grid, _FWHM, normalize=False)
+        self._smooth = map_smoother(grid, _FWHM)
 
     def __call__(self, regressor: np.ndarray) -> np.ndarray:
-        """The cap for the positive and the negative direction."""
-        unit = regressor / max(np.linalg.norm(regressor), 1e-300)
-        products = self._data @ unit.astype(np.float32)
+        """The cap for each direction. An F test's basis gives one, from the root of q F."""
+        lengths = np.linalg.norm(regressor, axis=-1, keepdims=True)
+        units = np.atleast_2d(regressor / np.maximum(lengths, 1e-300)).astype(np.float32)
+        products = np.array([self._data @ unit for unit in units])
         # Smoothing is linear, so the smoothed images need not be kept: only their lengths.
-        own, smoothed = map(self._t, (products, self._smooth(products)), self._inverse_lengths)
-        return _caps(own, smoothed, self._neighbors)
-
-    def _t(self, products: np.ndarray, inverse_length: np.ndarray) -> np.ndarray:
-        r = products * inverse_length
-        return r * np.sqrt(self._dof / np.maximum(1 - r * r, np.float32(1e-6)))
-
-    def _smooth(self, values: np.ndarray) -> np.ndarray:
-        volume = np.zeros(self._inside.shape, np.float32)
-        volume[self._inside] = values
-        return self._blur(volume)[self._inside]
+        r = np.array([products, [*map(self._smooth, products)]]) * self._inverse_lengths[:, None]
+        r = r[:, 0] if regressor.ndim == 1 else np.linalg.norm(r, axis=1)
+        own, smoothed = r * np.sqrt(self._dof / np.maximum(1 - r * r, np.float32(1e-6)))
+        return _caps(own, smoothed, self._neighbors)[: 3 - regressor.ndim]
 
     @cached_property
     def _inverse_lengths(self) -> np.ndarray:
@@ -52,21 +47,12 @@ class LocalCeiling:
         for start in range(0, self._data.shape[1], 16):
             for image in np.ascontiguousarray(self._data[:, start : start + 16].T):
                 squares += np.square([image, self._smooth(image)], dtype=float)
-        return np.float32(1) / np.sqrt(np.where(squares > 1e-60, squares, np.inf)).astype(
-            np.float32
-        )
+        lengths = np.sqrt(np.where(squares > 1e-60, squares, np.inf)).astype(np.float32)
+        return np.asarray(np.float32(1) / lengths)
 
     @cached_property
     def _neighbors(self) -> np.ndarray:
-        """Voxels x 6: a step each way along each axis, or the voxel itself off the mask."""
-        grid, own = self._grid, np.arange(len(self._data), dtype=np.int32)
-        steps = np.maximum(np.rint(_STEP_MM / grid.voxel_size), 1).astype(int)
-        number = np.pad(grid.volume(own, -1), [(step, step) for step in steps], constant_values=-1)
-        points = np.argwhere(number >= 0)
-        found = np.array(
-            [number[tuple((points + s).T)] for s in (*np.diag(steps), *-np.diag(steps))]
-        )
-        return np.ascontiguousarray(np.where(found < 0, own, found).T)
+        return neighbors_at(self._grid, _STEP_MM)
 
 
 @kernel

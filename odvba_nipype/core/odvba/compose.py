@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from odvba_nipype.core.domain.cover import Cover
+from odvba_nipype.core.inference.method import random_bases
 from odvba_nipype.core.kernels.jit import kernel
 from odvba_nipype.core.kernels.simd import (
     LANES,
@@ -20,6 +21,7 @@ from odvba_nipype.core.kernels.simd import (
 from odvba_nipype.core.odvba.ndp import Learner, Learnt
 from odvba_nipype.core.odvba.objectives import Objective
 from odvba_nipype.core.odvba.presets import Parameters
+from odvba_nipype.errors import InputError
 
 # No single term exceeds this, so that float32 sums stay finite. Terms that reach it tie.
 _LARGEST = 1e33
@@ -38,6 +40,8 @@ class Composer:
     """
 
     def __init__(self, cover: Cover, parameters: Parameters, units: np.ndarray) -> None:
+        if np.shape(units) != (len(cover),):
+            raise InputError(f"units must hold one value for each of {len(cover)} neighbourhoods.")
         self._cover, self._parameters = cover, parameters
         radii, self._radius_of = np.unique(cover.radius_mm, return_inverse=True)
         self._units = units
@@ -79,10 +83,9 @@ def degree_units(learner: Learner, n_threads: int = 1) -> np.ndarray:
     cover, design = learner.cover, learner.design
     if not learner.parameters.balance:
         return np.full(len(cover), _overflow_unit(learner))
-    noise = np.random.default_rng(0).standard_normal((_N_RANDOM_REGRESSORS, len(design.subjects)))
-    regressors = design.residualize(noise)
-    regressors *= np.linalg.norm(design.regressor) / np.linalg.norm(regressors, axis=1)[:, None]
-    objective = learner.objective(regressors)
+    bases = random_bases(design, _N_RANDOM_REGRESSORS)
+    length = np.linalg.norm(design.regressor)
+    objective = learner.objective(bases if design.f_test else length * bases[:, 0])
     squares, sample = np.zeros(len(cover)), np.zeros((len(cover), 16))
     for slab, _, moments, factor in learner.learn(objective, n_threads):
         degrees = objective.degrees(moments, factor)

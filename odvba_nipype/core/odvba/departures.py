@@ -8,6 +8,8 @@ from odvba_nipype.core.odvba.presets import Parameters, resolve_parameters
 
 def departures(record: Mapping[str, Any]) -> list[str]:
     """One sentence for each way in which the recorded parameters differ from the paper's."""
+    if record.get("preset") == "multiscale":
+        return list(_MULTISCALE)
     paper = resolve_parameters("paper", record["method"] == "odvba-c")
     changed = {
         name: record[name]
@@ -34,9 +36,18 @@ def departures(record: Mapping[str, Any]) -> list[str]:
     return sentences
 
 
+_MULTISCALE = (
+    "Unlike in the publication, each filter was the positive part of the local map of signed root "
+    "likelihood ratios, which is the nonnegative filter of unit length with the highest score. "
+    "Every point of a scale's lattice was the centre of one.",
+    "Subjects were weighted by the inverse variance of their maps' fine detail, without labels.",
+    "Scores were standardised under random regressors, combined over the scales by a soft maximum, "
+    "and capped by each point's own evidence. All of this was repeated in every relabelling, so "
+    "the choice among scales is part of the test.",
+)
 _SENTENCES = {
     "presmooth_fwhm": "The images were first smoothed by a Gaussian of {presmooth_fwhm:g} mm FWHM.",
-    "standardize": "Each voxel was scaled by its deviation over all subjects, without labels.",
+    "standardize": "Each voxel was scaled by its standard deviation, without labels.",
     "unit_filters": "Each filter was scaled to a root mean square of 1 before composing.",
     "balance": (
         "Each neighbourhood's discrimination degree was divided by its typical size under random "

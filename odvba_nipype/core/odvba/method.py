@@ -5,23 +5,26 @@ from typing import Any
 import numpy as np
 
 from odvba_nipype.core.design.model import Design
-from odvba_nipype.core.domain.cover import Cover, build_cover
-from odvba_nipype.core.domain.grid import Grid
-from odvba_nipype.core.inference.method import Relabellings
+from odvba_nipype.core.domain.checks import check_matrix
+from odvba_nipype.core.domain.cover import Cover
+from odvba_nipype.core.domain.protocol import Domain
+from odvba_nipype.core.inference.method import Relabellings, tested
 from odvba_nipype.core.odvba.ceiling import LocalCeiling
 from odvba_nipype.core.odvba.compose import Composer, degree_units
-from odvba_nipype.core.odvba.ndp import Learner, check_design_suits, learning_spectra, prepare_data
+from odvba_nipype.core.odvba.multiscale.method import Multiscale, prepare_multiscale
+from odvba_nipype.core.odvba.ndp import Learner, learning_spectra, prepare_data
 from odvba_nipype.core.odvba.presets import Parameters, lanes_per_batch, resolve_parameters
 
 
 class ODVBA:
     """Learns every neighbourhood's filter for a batch of relabellings, and composes them."""
 
-    n_directions = 2
     root = 8
 
-    def __init__(self, learner: Learner, units: np.ndarray, grid: Grid) -> None:
+    def __init__(self, learner: Learner, units: np.ndarray, grid: Domain) -> None:
+        check_matrix(learner.data, grid.n_voxels)
         self._learner = learner
+        self.n_directions = len(learner.design.directions)
         self._compose = Composer(learner.cover, learner.parameters, units)
         self.tfce_ceiling = (
             LocalCeiling(learner.data, learner.design, grid)
@@ -32,18 +35,18 @@ class ODVBA:
 
     def __call__(self, batch: Relabellings) -> np.ndarray:
         """The statistic: directions x voxels x batch."""
-        empty = np.count_nonzero(batch.regressors, axis=1) == 0
-        regressors = np.where(empty[:, None], self._learner.design.regressor, batch.regressors)
-        objective = self._learner.objective(regressors)
-        maps = self._compose(objective, self._learner.learn(objective))
+        given = np.array(batch.regressors if batch.bases is None else batch.bases)
+        empty = ~given.reshape(len(given), -1).any(axis=1)
+        given[empty] = tested(self._learner.design)
+        objective = self._learner.objective(given)
+        maps = self._compose(objective, self._learner.learn(objective))[: self.n_directions]
         maps[:, :, empty] = 0
         return maps
 
 
-def cover_for(grid: Grid, parameters: Parameters, seed: int = 0, n_threads: int = 1) -> Cover:
+def cover_for(grid: Domain, parameters: Parameters, seed: int = 0, n_threads: int = 1) -> Cover:
     """The cover that the parameters describe."""
-    return build_cover(
-        grid,
+    return grid.cover(
         parameters.radius_mm,
         parameters.k,
         parameters.cover,
@@ -57,26 +60,29 @@ def cover_for(grid: Grid, parameters: Parameters, seed: int = 0, n_threads: int 
 def build_odvba(
     data: np.ndarray,
     design: Design,
-    grid: Grid,
+    grid: Domain,
     preset: str = "tuned",
     seed: int = 0,
     *,
     n_threads: int = 1,
     **overrides: Any,
-) -> ODVBA:
+) -> ODVBA | Multiscale:
     """Prepare ODVBA, or ODVBA-C for a continuous design, in memory.
 
     Parameters
     ----------
     data
         Raw values, voxels x subjects.
+    preset
+        ``multiscale``, which needs no seed and takes no overrides, ``tuned`` or ``paper``.
     overrides
         Fields of :class:`~odvba_nipype.core.odvba.presets.Parameters`.
     """
-    parameters = resolve_parameters(preset, design.kind == "continuous", **overrides)
-    check_design_suits(design, parameters.continuous)
-    cover = cover_for(grid, parameters, seed, n_threads)
+    parameters = resolve_parameters(preset, design.continuous, **overrides)
+    if preset == "multiscale":
+        return prepare_multiscale(data, design, grid, n_threads)[0]
     prepared = prepare_data(data, design, grid, parameters, n_threads=n_threads)
+    cover = cover_for(grid, parameters, seed, n_threads)
     spectra = learning_spectra(prepared, cover, parameters, n_threads)
     learner = Learner(prepared, cover, design, parameters, spectra)
     return ODVBA(learner, degree_units(learner, n_threads), grid)

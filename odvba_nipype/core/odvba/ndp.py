@@ -8,13 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odvba_nipype.core.design.model import Design, adjust_data
+from odvba_nipype.core.design.adjust import adjust_data, check_shape
+from odvba_nipype.core.design.checks import check_data
+from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.domain.cover import Cover
-from odvba_nipype.core.domain.grid import Grid
+from odvba_nipype.core.domain.protocol import Domain
+from odvba_nipype.core.inference.method import tested
 from odvba_nipype.core.kernels.simd import LANES
 from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.core.odvba.objectives import Objective
-from odvba_nipype.core.odvba.presets import Parameters, resolve_parameters
+from odvba_nipype.core.odvba.presets import PRESETS, Parameters, resolve_parameters
 from odvba_nipype.core.odvba.solver.batch import BatchSolver, Filters, FlatArray, Spectra
 from odvba_nipype.errors import InputError
 
@@ -60,12 +63,23 @@ class Learner:
     parameters: Parameters
     spectra: FlatArray | None
 
+    def __post_init__(self) -> None:
+        check_shape(self.data, self.design)
+        if len(self.data) != self.cover.n_voxels:
+            raise InputError(
+                f"The data have {len(self.data):,} rows and the cover {self.cover.n_voxels:,} "
+                "voxels. Make both from the same mask."
+            )
+        check_f_test(self.design, self.parameters)
+
     @cached_property
     def _layout(self) -> Spectra:
         return Spectra(self.cover, self.data.shape[1])
 
     def objective(self, regressors: np.ndarray) -> Objective:
-        """The objective for a batch of regressors, lanes x subjects."""
+        """The objective for a batch of regressors, lanes x subjects, or an F test's bases."""
+        if regressors.shape[-1] != self.data.shape[1]:
+            raise InputError(f"Each regressor needs {self.data.shape[1]} values, one per subject.")
         return Objective(regressors, self.design, self.parameters)
 
     def learn(self, objective: Objective, n_threads: int = 1) -> Iterator[Learnt]:
@@ -85,7 +99,7 @@ class Learner:
 
     def observed(self, n_threads: int = 1) -> Filters:
         """All filters for the true labels, with a first axis for the objective's factors."""
-        objective = self.objective(self.design.regressor[None])
+        objective = self.objective(tested(self.design)[None])
         weights = np.empty((len(objective.factors), len(self.cover.members)), np.float32)
         moments = np.empty((len(objective.factors), len(self.cover), 4), np.float32)
         for slab, own_weights, own_moments, factor in self.learn(objective, n_threads):
@@ -103,36 +117,47 @@ class Learner:
                 yield Learnt(slab, weights, moments, factor)
 
 
+def check_f_test(design: Design, parameters: Parameters) -> None:
+    """Raise InputError if the design needs an F test, and the parameters allow none."""
+    if (
+        design.f_test
+        and parameters.preset in PRESETS
+        and (parameters.scatter_weight or parameters.solver != "exact")
+    ):
+        raise InputError(
+            f"{design.variable!r} needs an F test, which the published objective and solver do not "
+            "have. Use --preset multiscale, or tuned with its own gamma and solver; or name two "
+            "levels."
+        )
+
+
 def check_design_suits(design: Design, continuous: bool) -> None:
     """Raise InputError unless the design is one for ODVBA-C, or for ODVBA, as stated."""
-    if continuous and design.kind != "continuous":
+    if continuous and not design.continuous:
         raise InputError(
             f"ODVBA-C needs a numeric variable with more than two values, and {design.variable!r} "
             "is not one. Use ODVBA (NDP, init_odvba_wf) for groups, pairs or a mean."
         )
-    if not continuous and design.kind == "continuous":
+    if not continuous and design.continuous:
         raise InputError(
             f"{design.variable!r} is numeric with more than two values. Use ODVBA-C (ODVBAC, "
             "init_odvba_continuous_wf), or name two of its values as levels."
         )
-    if design.kind == "groups" and len(design.levels) != 2:
-        raise InputError(f"ODVBA compares two groups; choose two levels of {design.variable!r}.")
 
 
 def prepare_data(
     data: np.ndarray,
     design: Design,
-    grid: Grid,
+    grid: Domain,
     parameters: Parameters,
     out: np.ndarray | None = None,
     n_threads: int = 1,
 ) -> np.ndarray:
     """Adjust, smooth and scale the voxels x subjects matrix. No step looks at the labels."""
+    check_data(data, design, grid)
     prepared = adjust_data(data, design, out)
     if parameters.presmooth_fwhm:
-        from odvba_nipype.core.domain.smoothing import smooth
-
-        smooth(prepared, grid, parameters.presmooth_fwhm, out=prepared, n_threads=n_threads)
+        grid.smooth(prepared, parameters.presmooth_fwhm, out=prepared, n_threads=n_threads)
     if parameters.standardize:
         variance = np.einsum("ij,ij->i", prepared, prepared, dtype=float) / prepared.shape[1]
         if variance.any():

@@ -22,6 +22,9 @@ class Objective:
     ODVBA-C (2013, equation 5): d = m_H - m_L, the matrix is Z'Z - gamma d d', and c = Z'x. The
     paper finds positive relations only; c = -Z'x finds the negative ones.
 
+    An F test has orthonormal bases, lanes x q x subjects, in place of regressors. Each of their
+    rows is taken at the length that two equal groups give.
+
     Attributes
     ----------
     factors
@@ -31,8 +34,14 @@ class Objective:
     def __init__(self, regressors: np.ndarray, design: Design, parameters: Parameters) -> None:
         self._parameters = parameters
         n_used, regressors = len(regressors), pad_lanes(regressors)
-        self._observed_squares = float(design.regressor @ design.regressor)
+        self._observed_squares, columns = float(design.regressor @ design.regressor), None
+        if regressors.ndim == 3:
+            self._observed_squares = len(design.subjects) / 4
+            columns = regressors.T / np.sqrt(self._observed_squares)
+            regressors = regressors[:, 0] * np.sqrt(self._observed_squares)
         self._squares = np.einsum("ij,ij->i", regressors, regressors)
+        if columns is not None:  # a relabelling may leave nothing of the first column
+            self._squares[:] = self._observed_squares
         # Turns t into equation 11's effect size; a slope gets the scale of two equal groups.
         size = len(design.subjects) / 4 if parameters.continuous else self._observed_squares
         self._effect_per_t = np.sqrt(design.degrees_of_freedom / size)
@@ -47,7 +56,7 @@ class Objective:
             self.factors: tuple[float, ...] = (float(unit), -float(unit))
         else:
             contrasts, b = regressors.T / self._squares, 1 + g * self._squares
-            self.programs = Programs(contrasts, None, g, b, tau2, n_used, with_energy)
+            self.programs = Programs(contrasts, None, g, b, tau2, n_used, with_energy, columns)
             self.factors = (parameters.mu / 2,)
 
     def degrees(self, moments: np.ndarray, factor: float) -> np.ndarray:

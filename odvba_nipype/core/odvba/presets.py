@@ -1,18 +1,16 @@
-"""The parameters of ODVBA and ODVBA-C, and their two presets. Importing this needs no NumPy."""
+"""The parameters of ODVBA and ODVBA-C, and their presets. Importing this needs no NumPy."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 from odvba_nipype.errors import InputError
+from odvba_nipype.options import ODVBA
 
+#: The presets that are values of :class:`Parameters`. ``multiscale`` has no parameters.
 PRESETS = ("tuned", "paper")
-CHOICES = {
-    "cover": ("greedy", "depth", "voxelwise"),
-    "solver": ("exact", "multiplicative"),
-    "degree": ("effect_size", "separation"),
-}
+CHOICES = {option.name: option.choices for option in ODVBA if option.choices}
+DESCRIPTIONS = {option.name: option.help for option in ODVBA}
 
 # The parameters of each stage.
 COVER_FIELDS = ("radius_mm", "k", "cover", "overlap", "depth")
@@ -20,42 +18,6 @@ FILTER_FIELDS = ("presmooth_fwhm", "standardize", "gamma", "tau2", "solver")
 NDP_FIELDS = (*FILTER_FIELDS, "mu")
 CONTINUOUS_FIELDS = (*FILTER_FIELDS, "fit_weight", "extreme_fraction")
 COMPOSE_FIELDS = ("phi", "degree", "unit_filters", "balance", "tfce_ceiling")
-
-DESCRIPTIONS = {
-    "radius_mm": "radius of the neighbourhoods in mm (xi); several are combined",
-    "k": "most voxels in a neighbourhood; a larger ball gives a random subset",
-    "cover": "the paper's greedy cover, one of a given depth, or one neighbourhood per voxel",
-    "overlap": "greedy cover: the share of a new neighbourhood that is covered already (a)",
-    "depth": "depth cover: the least number of neighbourhoods of each radius that hold a voxel",
-    "presmooth_fwhm": "width in mm of a Gaussian applied first; 0 for none",
-    "standardize": "scale each voxel by its deviation over all subjects",
-    "gamma": "weight of the within-group scatter; in ODVBA-C, of the separation of the extremes",
-    "mu": "weight of the sum of the filter's coefficients",
-    "tau2": "regulariser (tau^2; tau in ODVBA-C)",
-    "solver": "the exact optimum, or the papers' multiplicative updates (slow, for reference)",
-    "fit_weight": "ODVBA-C: weight of the quadratic term of the least-squares fit",
-    "extreme_fraction": "ODVBA-C: share of the subjects in each of the two extreme groups",
-    "phi": "power of the discrimination degree",
-    "degree": "discrimination degree: an effect size (ODVBA), or the raw separation (ODVBA-C)",
-    "unit_filters": "scale each filter to a root mean square of 1",
-    "balance": "scale degrees by their size in noise, and average over neighbourhoods and radii",
-    "tfce_ceiling": "cap the map that TFCE enhances by the local t, so that it spills less",
-}
-
-# The least and the greatest value, and whether the least itself is allowed.
-_RANGES = {
-    "radius_mm": (0, 100, False),
-    "k": (1, 10_000, True),
-    "overlap": (0, 0.99, True),
-    "depth": (1, 1000, True),
-    "presmooth_fwhm": (0, 100, True),
-    "gamma": (0, 1e12, True),
-    "mu": (0, 1e12, False),
-    "tau2": (0, 1e12, False),
-    "fit_weight": (0, 1e12, True),
-    "extreme_fraction": (0, 0.5, False),
-    "phi": (0, 16, True),
-}
 
 
 @dataclass(frozen=True)
@@ -96,9 +58,10 @@ class Parameters:
         """The settings that apply, for the results."""
         own = CONTINUOUS_FIELDS if self.continuous else NDP_FIELDS
         values = asdict(self)
+        names = (*COVER_FIELDS, *own, *COMPOSE_FIELDS) if self.preset in PRESETS else ()
         return {
             "method": "odvba-c" if self.continuous else "odvba",
-            **{name: values[name] for name in ("preset", *COVER_FIELDS, *own, *COMPOSE_FIELDS)},
+            **{name: values[name] for name in ("preset", *names)},
         }
 
 
@@ -124,6 +87,8 @@ _PRESETS = {
     ),
     ("tuned", False): _TUNED,
     ("tuned", True): replace(_TUNED, continuous=True, fit_weight=0.0),
+    ("multiscale", False): Parameters("multiscale"),
+    ("multiscale", True): Parameters("multiscale", continuous=True),
 }
 
 
@@ -135,13 +100,18 @@ def resolve_parameters(
     >>> resolve_parameters("paper", radius_mm=9).radius_mm
     (9.0,)
     """
-    if preset not in PRESETS:
-        raise InputError(f"There is no preset {preset!r}; choose tuned or paper.")
+    if (preset, False) not in _PRESETS:
+        raise InputError(f"There is no preset {preset!r}; choose multiscale, tuned or paper.")
     base = _PRESETS[preset, continuous]
     given = {name: value for name, value in overrides.items() if value is not None}
     if unknown := sorted(set(given) - set(PARAMETER_FIELDS)):
         raise TypeError(f"unknown parameter {', '.join(unknown)}")
     if foreign := sorted(set(given) - set(base.record())):
+        if preset not in PRESETS:
+            raise InputError(
+                f"The preset {preset} chooses its own scales, so {' and '.join(foreign)} cannot be "
+                "set. Leave that out, or choose the preset tuned."
+            )
         method = "a continuous variable" if continuous else "groups or a mean"
         raise InputError(f"{' and '.join(foreign)} cannot be set for {method}; leave it out.")
     return replace(base, **{name: _checked(name, value) for name, value in given.items()})
@@ -154,29 +124,12 @@ def from_record(record: Mapping[str, Any]) -> Parameters:
 
 
 def _checked(name: str, value: Any) -> Any:
-    if name in CHOICES:
-        if value not in CHOICES[name]:
-            raise InputError(f"{name} must be one of {', '.join(CHOICES[name])}, not {value!r}.")
-        return value
-    if name not in _RANGES:
-        return bool(value)
+    checked = ODVBA[name].check(value)
     if name != "radius_mm":
-        return _number(name, value)
-    radii = {_number(name, r) for r in (value if hasattr(value, "__len__") else [value])}
-    if not radii:
+        return checked
+    if not checked:
         raise InputError("radius_mm is empty; give one radius or more, in millimetres.")
-    return tuple(sorted(radii))
-
-
-def _number(name: str, value: Any) -> float:
-    least, most, closed = _RANGES[name]
-    whole = name in ("k", "depth")
-    inside = least < value <= most or (closed and value == least)
-    if not inside or (whole and value != math.floor(value)):
-        kind = "a whole number" if whole else "a number"
-        start = f"from {least:g} to" if closed else f"above {least:g} and at most"
-        raise InputError(f"{name} must be {kind} {start} {most:g}, not {value}.")
-    return int(value) if whole else float(value)
+    return tuple(sorted(set(checked)))
 
 
 def lanes_per_batch(n_voxels: int) -> int:

@@ -2,12 +2,9 @@
 
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.inference.method import Method
-from odvba_nipype.io.methods import odvba, rv, ttest  # noqa: F401  (they register)
-from odvba_nipype.io.methods.registry import reader, rebuild
+from odvba_nipype.io.methods import multiscale, odvba, rv, ttest  # noqa: F401  (they register)
+from odvba_nipype.io.methods.registry import rebuild
 from odvba_nipype.io.store import PathLike
-
-if ttest.open_method.__code__.co_argcount == 2:
-    reader("ttest")(lambda files, parameters, _: ttest.open_method(files, parameters))
 
 
 def load_method(path: PathLike, test: int = 0, design: Design | None = None) -> Method:

@@ -7,8 +7,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from odvba_nipype.core.domain.cover import Cover
-from odvba_nipype.core.kernels.simd import LANES
+from odvba_nipype.core.kernels.simd import LANES, read_only
 from odvba_nipype.core.kernels.threads import map_in_threads
+from odvba_nipype.core.odvba.solver.contrast import solve_best_contrasts
 from odvba_nipype.core.odvba.solver.dense import dense_matrix, solve_by_active_set, solve_by_updates
 from odvba_nipype.core.odvba.solver.low_rank import solve_with_scatter
 from odvba_nipype.core.odvba.solver.rank_one import solve_without_scatter
@@ -31,6 +32,8 @@ class Programs:
         Lanes past this many only fill the last block of ``LANES``.
     with_energy
         If False, the moment |Zw|^2 may be left at 0.
+    columns
+        For an F test, h of every tested column: subjects x q x lanes. Then g must be 0.
     """
 
     contrasts: np.ndarray
@@ -40,6 +43,7 @@ class Programs:
     tau2: float
     n_used: int
     with_energy: bool = True
+    columns: np.ndarray | None = None
 
 
 class Filters(NamedTuple):
@@ -111,7 +115,7 @@ class BatchSolver:
     ) -> None:
         self._data, self._cover, self._programs = data, cover, programs
         self._spectra, self._store, self._reference = spectra, store, reference
-        self._single = _read_only(data.astype(np.float32, copy=False))
+        self._single = read_only(data.astype(np.float32, copy=False))
         self._differences, self._products = _products(self._single, programs, slice(None))
         self._separation_weight = programs.separation_weight.astype(np.float32)[None]
 
@@ -122,6 +126,9 @@ class BatchSolver:
         found = _unsolved(len(factors), bounds, programs.contrasts.shape[1], np.float32)
         solves = [Filters(*parts) for parts in zip(*found, strict=True)]
         shared = (bounds, cover.members, self._differences, self._products)
+        if programs.columns is not None:
+            solve_best_contrasts(self._single, *shared[:3], factors[0], programs.tau2, *solves[0])
+            return solves
         rest = (self._separation_weight, programs.tau2)
         if self._store is not None:
             values, vectors = (self._store[place] for place in self._spectra.places(slab))
@@ -165,18 +172,12 @@ def pad_lanes(rows: np.ndarray) -> np.ndarray:
     return rows[np.arange(len(rows) + -len(rows) % LANES) % len(rows)]
 
 
-def _read_only(array: np.ndarray) -> np.ndarray:
-    """numba would compile a kernel twice for writable and for memory-mapped data."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
-
-
 def _products(
     data: np.ndarray, programs: Programs, lanes: slice | np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Z'h and Z'y in the precision of ``data``; the second has no rows where c is constant."""
-    differences = data @ programs.contrasts[:, lanes].astype(data.dtype)
+    h = programs.contrasts[:, lanes] if programs.columns is None else programs.columns
+    differences = data @ h.reshape(len(h), -1).astype(data.dtype)
     if programs.targets is None:
         return differences, differences[:0]
     return differences, data @ programs.targets[:, lanes].astype(data.dtype)
