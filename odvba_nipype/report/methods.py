@@ -124,6 +124,8 @@ def statistic_sentences(results: Results) -> list[str]:
 def method_sentences(parameters: Parameters) -> list[str]:
     """The statistic, its settings, and how it departs from the published method."""
     method = parameters.get("method")
+    if "scales_mm" in parameters and method not in T_TESTS:
+        return _multiscale_sentences(parameters)
     if method in ("odvba", "odvba-c"):
         return _odvba_sentences(parameters)
     if method == "dissimilarity":
@@ -131,6 +133,18 @@ def method_sentences(parameters: Parameters) -> list[str]:
     if method not in T_TESTS:
         return []
     return [_filter_sentence(parameters), "A t statistic was computed at each voxel."]
+
+
+def _multiscale_sentences(parameters: Parameters) -> list[str]:
+    radii = _listed([f"{radius:.3g}" for radius in parameters["scales_mm"]])
+    return [
+        "The statistic was that of optimally-discriminative voxel-based analysis (ODVBA; Zhang and "
+        "Davatzikos, 2011), with the multiscale preset.",
+        f"Nonnegative filters were learnt in neighbourhoods of radius {radii} mm, chosen from the "
+        f"resolution and from the data's smoothness of {parameters['smoothness_mm']:.2g} mm FWHM.",
+        "This departed from the published method as follows.",
+        *departures(parameters),
+    ]
 
 
 def _odvba_sentences(parameters: Parameters) -> list[str]:

@@ -139,8 +139,8 @@ def _maps(results: Results, test: Contrasts, overlay: Overlay) -> list[str]:
         blocks.append(figure(first_view(results, overlay, n_rows=1), caption))
     if scale := scale_overlay(results, test):
         caption = (
-            f"The scale that carried the finding at each significant {results.grid.element}. "
-            "The wider it is, the less exactly the effect is placed."
+            f"The scale that carried the finding at each significant {results.grid.element}: the "
+            "radius of its neighbourhoods. The wider it is, the less exactly the effect is placed."
         )
         blocks.append(figure(first_view(results, scale, n_rows=1), caption))
     return blocks
