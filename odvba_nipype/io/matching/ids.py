@@ -85,6 +85,14 @@ def only_file(subject: str, paths: Sequence[str]) -> str:
     return paths[0]
 
 
+def common_folder(paths: Sequence[str]) -> str:
+    """The folder that holds all the files; empty if there is none, as on two drives."""
+    try:
+        return os.path.commonpath([os.path.dirname(path) for path in paths])
+    except ValueError:
+        return ""
+
+
 def order_notices(subjects: Sequence[str], paths: list[str], sorted_here: bool) -> list[str]:
     """Warn where an order is in doubt: the names say otherwise, or can sort in two ways."""
     notices = []
@@ -112,7 +120,7 @@ def _inside(inner: _Mention, outer: _Mention) -> bool:
 
 def _distinctive_mentions(paths: Sequence[str]) -> list[list[_Mention]]:
     """Each path's mentions, less those that all share, such as the 0001 of con_0001.nii."""
-    skip = len(os.path.commonpath(paths)) if len(set(paths)) > 1 else 0
+    skip = len(common_folder(paths)) if len(set(paths)) > 1 else 0
     mentions = [list(_mentions(fold(path[skip:]))) for path in paths]
     counts = Counter(text for own in mentions for text in {mention.text for mention in own})
     everywhere = {text for text, count in counts.items() if count == len(paths) > 1}

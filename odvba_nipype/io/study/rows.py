@@ -14,6 +14,7 @@ from odvba_nipype.io.derivatives.rows import Taken, take_derivatives
 from odvba_nipype.io.formulas.syntax import parse_terms
 from odvba_nipype.io.images.headers import Source
 from odvba_nipype.io.matching.files import Match, Matcher
+from odvba_nipype.io.matching.ids import common_folder
 from odvba_nipype.io.study.request import StudyRequest
 from odvba_nipype.io.study.request_checks import idle_notices
 from odvba_nipype.io.study.source import named_columns, table_of
@@ -163,11 +164,11 @@ def _names_of_images(images: list[Match]) -> list[str] | None:
     """Where a table has no IDs, the shortest part of the images' paths that tells them apart."""
     sources = [image for image in images if isinstance(image, Source)]
     paths = [source.path for source in sources]
-    folder = os.path.commonpath(list(map(os.path.dirname, paths))) if paths else ""
+    folder = common_folder(paths)
     for names in (
         [f"volume {source.volume + 1}" for source in sources if source.volume is not None],
         [found[-1] for path in paths if (found := re.findall(r"sub-[^\W_]+", path))],
-        [os.path.relpath(splitext_addext(path)[0], folder) for path in paths],
+        [splitext_addext(path)[0].removeprefix(folder).lstrip(os.sep) for path in paths],
     ):
         if len(set(names)) == len(images):
             return names
