@@ -13,7 +13,8 @@ from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.core.domain.joined import Joined, split_domain
 from odvba_nipype.core.domain.mesh import Mesh
 from odvba_nipype.core.domain.protocol import Domain
-from odvba_nipype.io.images.headers import form_codes, open_image
+from odvba_nipype.io.images.headers import open_image
+from odvba_nipype.io.images.orientation import form_codes
 from odvba_nipype.io.images.writing import volume_image, write_image
 
 _GRID_KEYS = ("connectivity", "extent_exponent", "height_exponent")

@@ -18,6 +18,12 @@ from nibabel import orientations
 from odvba_nipype.core.domain.grid import Grid
 from odvba_nipype.errors import InputError
 from odvba_nipype.io import limits
+from odvba_nipype.io.images.orientation import (
+    affine_in_mm,
+    form_codes,
+    forms_conflict,
+    records_sides,
+)
 from odvba_nipype.io.tables.table import listing
 
 # Rounding in a header moves the farthest voxel by less than this share of a voxel.
@@ -137,7 +143,7 @@ def open_image(path: str | Path, analyze_orientation: str | None = None) -> Imag
     n_voxels, n_volumes = math.prod(shape[:3]), math.prod(shape[3:])
     limits.check_limit(n_voxels, limits.MAX_GRID_VOXELS, f"voxels in {path}", "Use larger voxels.")
     limits.check_limit(n_volumes, limits.MAX_VOLUMES, "images", f"Split {path}, or repair it.")
-    affine, recorded = _affine_in_mm(image, path), _records_sides(image)
+    affine, recorded = affine_in_mm(image, path), records_sides(image)
     if not recorded and analyze_orientation:
         neurological = analyze_orientation == "neurological"
         if (np.linalg.det(affine) > 0) != neurological:
@@ -147,7 +153,7 @@ def open_image(path: str | Path, analyze_orientation: str | None = None) -> Imag
         space=Space(shape[:3], affine, form_codes(image)),
         n_volumes=n_volumes,
         knows_sides=recorded or analyze_orientation is not None,
-        forms_conflict=_forms_conflict(image),
+        forms_conflict=forms_conflict(image),
         data_path=str(image.file_map["image"].filename),
         offset=int(proxy.offset),
         dtype=proxy.dtype,
@@ -182,14 +188,6 @@ def on_one_grid(files: Sequence[ImageFile]) -> tuple[Space, list[ImageFile]]:
     codes = Counter(file.space.codes for file in files if file.space.codes)
     commonest = max(codes, key=lambda own: (codes[own], own), default=None)
     return replace(usual.space, codes=commonest), placed
-
-
-def form_codes(image: Any) -> tuple[int, int] | None:
-    """The sform and qform codes of a NIfTI image that has either."""
-    if not isinstance(image, nib.Nifti1Pair):
-        return None
-    codes = int(image.header["sform_code"]), int(image.header["qform_code"])
-    return codes if any(codes) else None
 
 
 def side_notices(files: Sequence[ImageFile]) -> list[str]:
@@ -254,36 +252,3 @@ def _load(path: str) -> Any:
     if not isinstance(image, nib.AnalyzeImage | nib.MGHImage):
         raise InputError(f"{path} is a {type(image).__name__}. {_FORMATS}")
     return image
-
-
-def _affine_in_mm(image: Any, path: str | Path) -> np.ndarray:
-    affine = np.array(image.affine, dtype=float)
-    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
-        raise InputError(f"The affine of {path} is not valid. Repair its voxel sizes and sform.")
-    if isinstance(image, nib.Nifti1Pair):
-        scale = {1: 1e3, 3: 1e-3}.get(int(image.header["xyzt_units"]) % 8, 1)
-        # Some converters write "metre" beside sizes in millimetres; no voxel is a metre wide.
-        if 0.01 <= scale * nib.affines.voxel_sizes(affine).min() <= 50:
-            affine[:3] *= scale
-    return affine
-
-
-def _forms_conflict(image: Any) -> bool:
-    header = image.header
-    if not (isinstance(image, nib.Nifti1Pair) and header["sform_code"] and header["qform_code"]):
-        return False
-    return bool(np.linalg.det(header.get_sform()) * header["pixdim"][0] < 0)
-
-
-def _records_sides(image: Any) -> bool:
-    if isinstance(image, nib.Nifti1Pair):
-        return bool(image.header["sform_code"] or image.header["qform_code"])
-    if isinstance(image, nib.MGHImage):
-        return True
-    sidecar = image.file_map.get("mat")
-    if sidecar is None or not Path(sidecar.filename).is_file():
-        return False
-    from scipy.io import whosmat
-
-    # SPM99 wrote only "M", which leaves the flip to a setting of the site.
-    return any(name == "mat" for name, *_ in whosmat(sidecar.filename))

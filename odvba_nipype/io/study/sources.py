@@ -89,6 +89,11 @@ def read_on_domain(
     return notices, map_images(lambda image: image.ravel("F").take(places), volumes, n_threads)
 
 
+def _only(maps: SurfaceMaps, indices: Sequence[int]) -> np.ndarray:
+    (values,) = maps.read(indices)  # to the end, where the files are checked and closed
+    return values
+
+
 def _surface_tasks(
     volumes: Sequence[tuple[SurfaceMaps, int]],
 ) -> Iterator[tuple[int, Callable[[], np.ndarray]]]:
@@ -98,7 +103,7 @@ def _surface_tasks(
     for maps, entries in wanted.items():
         indices, positions = zip(*sorted(entries), strict=True)
         if len(entries) == 1:
-            yield positions[0], partial(next, maps.read(indices))
+            yield positions[0], partial(_only, maps, indices)
         else:
             for position, values in zip(positions, maps.read(indices), strict=True):
                 yield position, partial(np.asarray, values)

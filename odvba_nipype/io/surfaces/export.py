@@ -55,7 +55,7 @@ def import_map(folder: str | Path, entry: str | Mapping[str, str], domain: Domai
     if isinstance(domain, Grid):
         return load_map(Path(folder, names[0]), domain)
     space = SurfaceSpace.of(domain)
-    parts = [next(read_maps(open_surface(Path(folder, name)), [0])) for name in names]
+    parts = [own for name in names for own in read_maps(open_surface(Path(folder, name)), [0])]
     whole = np.zeros(space.size, np.float32)
     whole[space.columns] = np.concatenate(parts)
     return whole[space.mask_of(domain)]

@@ -134,7 +134,8 @@ def read_maps(file: SurfaceFile, indices: Sequence[int]) -> Iterator[np.ndarray]
             maps = [row for array in arrays for row in array.reshape(file.n_values, -1).T]
         chosen = [maps[index].reshape(file.n_values) for index in indices]
     with np.errstate(over="ignore"):
-        yield from (values.astype(np.float32) for values in chosen)
+        chosen = [values.astype(np.float32, copy=False) for values in chosen]
+    yield from chosen
 
 
 def scan_gifti(path: str | Path) -> tuple[list[tuple[str, tuple[int, ...]]], dict[str, str]]:

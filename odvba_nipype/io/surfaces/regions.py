@@ -97,7 +97,8 @@ def read_regions(path: str) -> Regions:
     file = open_surface(path)
     if file.n_maps != 1:
         raise InputError(f"{path} has {file.n_maps} maps. A mask or an atlas has one.")
-    values, names = np.nan_to_num(next(read_maps(file, [0])), posinf=0, neginf=0), {}
+    (values,) = read_maps(file, [0])
+    values, names = np.nan_to_num(values, posinf=0, neginf=0), {}
     with reading(path), quiet_nibabel():
         image: Any = nib.load(path) if file.format in ("gifti", "cifti") else None
         if file.format == "gifti":
