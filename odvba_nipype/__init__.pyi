@@ -30,7 +30,7 @@ def analyze(
     report:Any=True, n_permutations:Any=2000, seed:Any=0, direction:Any='both', tfce:Any=True,
     cluster_threshold:Any=None, tail_fit:Any=False, fdr_null:Any='pooled',
     tfce_uncorrected:Any=False, correct_contrasts:Any=False, method:Any='odvba',
-    preset:Any='tuned', radius_mm:Any=None, k:Any=None, cover:Any=None, overlap:Any=None,
+    preset:Any='multiscale', radius_mm:Any=None, k:Any=None, cover:Any=None, overlap:Any=None,
     depth:Any=None, presmooth_fwhm:Any=None, standardize:Any=None, gamma:Any=None, mu:Any=None,
     tau2:Any=None, solver:Any=None, fit_weight:Any=None, extreme_fraction:Any=None, phi:Any=None,
     degree:Any=None, unit_filters:Any=None, balance:Any=None, tfce_ceiling:Any=None, fwhm:Any=None,

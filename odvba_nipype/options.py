@@ -146,7 +146,8 @@ METHOD = Group(
     Option("method", str, "odvba", "ODVBA, or a t-test after Gaussian smoothing, "
            "propagation-separation or wavelet denoising", choices=METHODS),
     Option("preset", str, "tuned", "ODVBA across scales, tuned for small and sharp effects, or "
-           "with the published formulas and values", choices=("multiscale", "tuned", "paper")),
+           "with the published formulas and values", choices=("multiscale", "tuned", "paper"),
+           recommended="multiscale"),
 )
 ODVBA = Group(
     "parameters of the presets tuned and paper",

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from odvba_nipype.api import running
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.inference.standardize import N_CALIBRATION
+from odvba_nipype.core.odvba.ndp import check_f_test
 from odvba_nipype.core.odvba.presets import resolve_parameters
 from odvba_nipype.io.limits import check_memory
 from odvba_nipype.io.study.resolve import Study
@@ -44,6 +45,8 @@ class Plan:
         size = len(study.design.subjects), study.n_voxels
         if method == "odvba":
             parameters = resolve_parameters(continuous=study.design.continuous, **options)
+            for design in study.designs:
+                check_f_test(design, parameters)
             # A vertex is taken to cost what a voxel of the same edge does.
             cost = odvba_cost(parameters, *size, study.element_size ** (1 + study.on_surface / 2))
         else:
@@ -59,7 +62,13 @@ class Plan:
     def seconds_per_permutation(self) -> float:
         """CPU time of all the tests, with TFCE and clusters."""
         enhancing = enhancement_seconds(self.inference, self.study.n_voxels)
-        return len(self.study.designs) * (self.cost.seconds_per_permutation + enhancing)
+        return self._method_seconds + len(self.study.designs) * enhancing
+
+    @property
+    def _method_seconds(self) -> float:
+        """An F test of several columns is taken to cost what a t test of each does."""
+        n_columns = sum(design.n_tested for design in self.study.designs)
+        return n_columns * self.cost.seconds_per_permutation
 
     @property
     def _matrix_gb(self) -> float:
@@ -68,10 +77,9 @@ class Plan:
     def seconds(self, n_procs: int, chunk_size: int, report: bool) -> float:
         """Time on the clock, on one machine."""
         study, n_permutations = self.study, self.inference.n_permutations
-        parallel = self.cost.setup_seconds
+        parallel = len(study.designs) * self.cost.setup_seconds
         parallel += _READ_SECONDS_PER_VOXEL * len(study.images) * study.space.size
-        calibration = N_CALIBRATION * self.cost.seconds_per_permutation / min(n_procs, 2)
-        calibration *= len(study.designs)
+        calibration = N_CALIBRATION * self._method_seconds / min(n_procs, 2)
         busy = min(n_procs, math.ceil(n_permutations / min(chunk_size, 64)))
         testing = 64 * math.ceil(n_permutations / 64) * self.seconds_per_permutation / busy
         serial = _serial_seconds(len(study.designs) * study.n_voxels, report)

@@ -24,6 +24,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "fdr": ["FDR"],
         "learning_sets": ["LearningSets"],
         "merge": ["MergePermutations"],
+        "multiscale": ["MultiscaleFilters"],
         "ndp": ["NDP", "ODVBAC"],
         "permutation": ["CalibrateNull", "PermutationChunk"],
         "regions": ["AtlasRegionSummary"],

@@ -12,7 +12,7 @@ from odvba_nipype.interfaces.multiscale import MultiscaleFilters
 from odvba_nipype.interfaces.ndp import NDP, ODVBAC
 from odvba_nipype.keywords import takes
 from odvba_nipype.options import DEFAULTS, METHOD, ODVBA
-from odvba_nipype.workflows.costs import odvba_cost
+from odvba_nipype.workflows.costs import Cost, odvba_cost
 from odvba_nipype.workflows.options import (
     SHARED,
     InferenceOptions,
@@ -21,7 +21,8 @@ from odvba_nipype.workflows.options import (
     split_options,
 )
 from odvba_nipype.workflows.unused import unused_parameters, warn
-from odvba_nipype.workflows.voxelwise import STUDY_FILES, from_inputs, voxelwise_workflow
+from odvba_nipype.workflows.voxelwise import STUDY_FILES, Frame, from_inputs, voxelwise_workflow
+from odvba_nipype.workflows.wiring import into, same
 
 _PRESET = METHOD.only("preset")
 
@@ -69,7 +70,7 @@ def _init_wf(name: str, continuous: bool, options: dict[str, Any]) -> Workflow:
         options, InferenceOptions, OutputOptions, Resources
     )
     cost = odvba_cost(parameters, resources.n_subjects, resources.n_voxels)
-    workflow, inputs_wf, inference_wf, outputs_wf = voxelwise_workflow(
+    frame = voxelwise_workflow(
         name,
         inference,
         outputs,
@@ -77,29 +78,44 @@ def _init_wf(name: str, continuous: bool, options: dict[str, Any]) -> Workflow:
         seconds_per_permutation=cost.seconds_per_permutation,
         worker_gb=cost.worker_gb,
     )
-
-    seconds = resources.n_tests * (cost.setup_seconds + 64 * cost.seconds_per_permutation)
-    minutes = 10 + 5 * seconds / 60
     if preset == "multiscale":
-        filters = stage_node(
-            MultiscaleFilters(),
-            "filters",
-            n_procs=min(resources.n_procs, 6),
-            mem_gb=cost.setup_gb,
-            minutes=minutes,
-        )
-        workflow.connect([
-            (inputs_wf, filters, from_inputs(*STUDY_FILES)),
-            (filters, inference_wf, [("method_file", "inputnode.method_file")]),
-        ])  # fmt: skip
-        return workflow
+        _add_multiscale(frame, resources, cost)
+    else:
+        _add_stages(frame, parameters, inference.seed, resources, cost)
+    return warn(frame.workflow, unused_parameters(overrides, parameters, inference.tfce))
+
+
+def _minutes(resources: Resources, cost: Cost) -> float:
+    seconds = resources.n_tests * (cost.setup_seconds + 64 * cost.seconds_per_permutation)
+    return float(10 + 5 * seconds / 60)
+
+
+def _add_multiscale(frame: Frame, resources: Resources, cost: Cost) -> None:
+    filters = stage_node(
+        MultiscaleFilters(),
+        "filters",
+        n_procs=min(resources.n_procs, 6),
+        mem_gb=cost.setup_gb,
+        minutes=_minutes(resources, cost),
+    )
+    frame.workflow.connect([
+        (frame.inputs, filters, from_inputs(*STUDY_FILES)),
+        (filters, frame.inference, into("method_file")),
+    ])  # fmt: skip
+
+
+def _add_stages(
+    frame: Frame, parameters: presets.Parameters, seed: int, resources: Resources, cost: Cost
+) -> None:
+    """The cover, the filters and their composition."""
 
     def values(fields: tuple[str, ...]) -> dict[str, Any]:
         chosen = {field: getattr(parameters, field) for field in fields}
         return {key: list(v) if isinstance(v, tuple) else v for key, v in chosen.items()}
 
+    preset, minutes = parameters.preset, _minutes(resources, cost)
     cover = stage_node(
-        NeighborhoodCover(seed=inference.seed, **values(presets.COVER_FIELDS)),
+        NeighborhoodCover(seed=seed, **values(presets.COVER_FIELDS)),
         "cover",
         n_procs=min(resources.n_procs, len(parameters.radius_mm)),
         mem_gb=cost.setup_gb - 2 * resources.matrix_gb,
@@ -107,7 +123,7 @@ def _init_wf(name: str, continuous: bool, options: dict[str, Any]) -> Workflow:
     )
     learn = stage_node(
         ODVBAC(preset=preset, **values(presets.CONTINUOUS_FIELDS))
-        if continuous
+        if parameters.continuous
         else NDP(preset=preset, **values(presets.NDP_FIELDS)),
         "ndp",
         n_procs=resources.n_procs,
@@ -121,12 +137,11 @@ def _init_wf(name: str, continuous: bool, options: dict[str, Any]) -> Workflow:
         mem_gb=cost.worker_gb,
         minutes=minutes,
     )
-    workflow.connect([
-        (inputs_wf, cover, from_inputs("mask_file")),
-        (inputs_wf, learn, from_inputs(*STUDY_FILES)),
-        (cover, learn, [("cover_file", "cover_file")]),
-        (cover, outputs_wf, [("coverage_map", "inputnode.coverage_map")]),
-        (learn, compose, [("filters_file", "filters_file")]),
-        (compose, inference_wf, [("method_file", "inputnode.method_file")]),
+    frame.workflow.connect([
+        (frame.inputs, cover, from_inputs("mask_file")),
+        (frame.inputs, learn, from_inputs(*STUDY_FILES)),
+        (cover, learn, same("cover_file")),
+        (cover, frame.outputs, into("coverage_map")),
+        (learn, compose, same("filters_file")),
+        (compose, frame.inference, into("method_file")),
     ])  # fmt: skip
-    return warn(workflow, unused_parameters(overrides, parameters, inference.tfce))

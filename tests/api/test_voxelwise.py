@@ -103,6 +103,7 @@ def test_a_dry_run_prints_and_writes_nothing(frame, images, capsys, tmp_path):
         ({"preset": "tuned", "overlap": 0.3}, "--overlap has no effect without --cover greedy"),
         ({"preset": "paper", "depth": 3}, "--depth has no effect without --cover depth"),
         ({"tfce": False, "tfce_height": 3}, "(tfce_height) has no effect without --tfce"),
+        ({"radius_mm": 6}, "The preset tuned was used, as multiscale takes no --radius-mm"),
         ({"correct_contrasts": True}, "has no effect on a single test"),
     ],
 )
