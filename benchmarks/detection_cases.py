@@ -53,7 +53,7 @@ class Case:
         return self.cohort.data[self.cohort.inside]
 
 
-def _whole_box(grid: Grid, volumes: list[np.ndarray]) -> Cohort:
+def whole_box(grid: Grid, volumes: list[np.ndarray]) -> Cohort:
     around = Grid(np.ones_like(grid.mask), grid.affine)
     return Cohort(grid, around, np.stack([volume.ravel() for volume in volumes], axis=1))
 
@@ -65,22 +65,22 @@ def cohort(name: str, tuning: bool, voxel_size: float = 2.0, n_subjects: int = 6
         box = ((-70, 0), (-60, 14), (-24, 46)) if tuning else ((0, 68), (-84, -14), (-20, 50))
         anatomy = Anatomy(voxel_size, box)
         people = [anatomy.person(i, seed=900 if tuning else 1) for i in range(n_subjects)]
-        return _whole_box(anatomy.grid, people)
+        return whole_box(anatomy.grid, people)
     folder = Path(os.environ["ODVBA_TEST_DATA"])
     if name == "aomic":
         # One hemisphere, so that a person's mirror image is another piece of anatomy.
         part = np.s_[10:44, 48:90, 24:64] if tuning else np.s_[10:44, 10:48, 20:60]
         whole = load_grid(folder / "aomic" / "GM226_mask.nii.gz")
-        maps = [_read(file) for file in sorted(folder.glob("aomic/sub-*.nii.gz"))]
+        maps = [read_volume(file) for file in sorted(folder.glob("aomic/sub-*.nii.gz"))]
         maps += [volume[::-1] for volume in maps]
-        return _whole_box(Grid(whole.mask[part], whole.affine), [volume[part] for volume in maps])
+        return whole_box(Grid(whole.mask[part], whole.affine), [volume[part] for volume in maps])
     files = sorted(folder.glob("wager2008/*.img"))
-    maps = [_read(file)[:, :30] if tuning else _read(file)[:, 30:] for file in files]
+    maps = [read_volume(file)[:, :30] if tuning else read_volume(file)[:, 30:] for file in files]
     mask = np.all([np.isfinite(volume) & (volume != 0) for volume in maps], axis=0)
-    return _whole_box(Grid(mask, nib.load(files[0]).affine), [np.nan_to_num(m) for m in maps])
+    return whole_box(Grid(mask, nib.load(files[0]).affine), [np.nan_to_num(m) for m in maps])
 
 
-def _read(file: Path) -> np.ndarray:
+def read_volume(file: Path) -> np.ndarray:
     return np.squeeze(nib.load(file).get_fdata(dtype=np.float32))
 
 

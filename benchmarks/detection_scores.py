@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.detection_cases import Case
-from odvba_nipype.core.baseline.filters import build_baseline, parametric_p
-from odvba_nipype.core.inference.engine import permutation_test
+from benchmarks.detection_methods import analyse
+from odvba_nipype.core.baseline.filters import parametric_p
 from odvba_nipype.core.kernels.threads import map_in_threads
-from odvba_nipype.core.odvba.method import build_odvba
+from odvba_nipype.simulate.effects import distance_to_truth
 
 # With the observed map, a whole number of batches.
 N_PERMUTATIONS = 255
@@ -17,6 +17,7 @@ FALSE_POSITIVE_RATES = np.linspace(0, 0.05, 201)
 # The grey-matter mask of a whole brain: 190,000 voxels of 2 mm.
 BRAIN_MM3 = 1.52e6
 SCOPES = ("brain", "box")
+FAR_MM = 6
 
 
 class Score(NamedTuple):
@@ -32,6 +33,8 @@ class Score(NamedTuple):
         True and false positive rates at p < 0.05, and at p < 0.02.
     fwe, tfce
         True and false voxels at a family-wise p of 0.05, without and with TFCE.
+    n_true, n_far
+        The voxels of the truth, and those that TFCE finds more than ``FAR_MM`` from it.
     """
 
     kind: str
@@ -39,6 +42,8 @@ class Score(NamedTuple):
     rates: np.ndarray
     fwe: np.ndarray
     tfce: np.ndarray
+    n_true: int
+    n_far: int
 
     def partial_area(self, scope: str) -> float:
         """The area under ``roc``, scaled so that 0.5 is chance and 1 is perfect (McClish 1989)."""
@@ -48,18 +53,10 @@ class Score(NamedTuple):
 
 
 def score(case: Case, settings: Mapping[str, Any]) -> Score:
-    """``settings`` are keywords of ``build_odvba`` or, with ``method``, of ``build_baseline``."""
+    """``settings`` are keywords of ``analyse``, and ``parametric``."""
     options, people = dict(settings), case.cohort
-    tfce, parametric = options.pop("tfce", False), options.pop("parametric", False)
-    if "method" in options:
-        method = build_baseline(
-            people.data, case.design, people.around, target=people.grid, **options
-        )
-    else:
-        method = build_odvba(case.data, case.design, people.grid, **options)
-    found = permutation_test(
-        method, case.design, people.grid, n_permutations=N_PERMUTATIONS, tfce=tfce
-    )
+    parametric = options.pop("parametric", False)
+    found = analyse(people, case.design, N_PERMUTATIONS, **options)
     p = parametric_p(found.statistic, case.design) if parametric else found.p
     truth = np.array([case.truth > 0, case.truth < 0])
     sides = truth.any(axis=1)
@@ -75,7 +72,10 @@ def score(case: Case, settings: Mapping[str, Any]) -> Score:
     share = people.grid.n_voxels * np.prod(people.grid.voxel_size) / BRAIN_MM3
     rates_by_scope = (share * fpr + (1 - share) * levels, fpr)
     roc = np.array([np.interp(FALSE_POSITIVE_RATES, rate, tpr) for rate in rates_by_scope])
-    return Score(case.kind, roc, np.array(rates), counts(found.p_fwe), counts(found.p_tfce_fwe))
+    far = distance_to_truth(case.truth, people.grid) > FAR_MM
+    n_far = 0 if found.p_tfce_fwe is None else int(np.sum(found.p_tfce_fwe[:, far] <= 0.05))
+    corrected = counts(found.p_fwe), counts(found.p_tfce_fwe)
+    return Score(case.kind, roc, np.array(rates), *corrected, int(truth.sum()), n_far)
 
 
 def score_all(

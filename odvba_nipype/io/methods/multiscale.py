@@ -48,5 +48,5 @@ def open_method(
         )
         for i in numbers
     ]
-    scales = [NullScale(load(i, "mean"), load(i, "gain")) for i in numbers]
+    scales = [NullScale(*(load(i, field) for field in NullScale._fields)) for i in numbers]
     return Multiscale(levels, scales, design or load_design(files["design"]))

@@ -37,10 +37,15 @@ _SLAB = 512
 
 
 class NullScale(NamedTuple):
-    """Standardises the scores of one level: ``(score - mean) * gain``."""
+    """Standardises the scores of one level: ``(score - mean) * gain``.
+
+    ``lean`` holds one number, the null mean of the points' own g. It is 0 for a t test. In an F
+    test each point helps to choose the contrast that it is measured along.
+    """
 
     mean: np.ndarray
     gain: np.ndarray
+    lean: np.ndarray
 
 
 class Multiscale:
@@ -99,7 +104,7 @@ class Multiscale:
                     *(scores[side], own[side], scale.mean[slab], scale.gain[slab]),
                     *(bounds[slab.start : slab.stop + 1], members, weights),
                     maps[side] if wider is None else wider[side],
-                    (*cap, _LOWERED),
+                    (cap[0], cap[1] - cap[0] * float(scale.lean[0]), _LOWERED),
                     maps[side, slab],
                 )
         return maps
@@ -126,24 +131,23 @@ def prepare_multiscale(
 def null_scale(level: Level, design: Design, n_threads: int = 1) -> NullScale:
     """The mean and standard deviation of each neighbourhood's score under random regressors."""
     n_points = len(level.data)
-    if not level.radius_mm:
-        return NullScale(*np.zeros((2, n_points), np.float32))
+    if not level.radius_mm and not design.f_test:
+        return NullScale(*(np.zeros(n, np.float32) for n in (n_points, n_points, 1)))
 
     def moments(batch: np.ndarray) -> np.ndarray:
-        sums = np.empty((2, n_points))
-        for slab, scores, _ in _scores(level, _as_lanes(batch), design):
-            sums[:, slab] = np.einsum("dij->i", scores), np.einsum("dij,dij->i", scores, scores)
+        sums = np.empty((3, n_points))
+        for slab, scores, own in _scores(level, _as_lanes(batch), design):
+            sums[:2, slab] = np.einsum("dij->i", scores), np.einsum("dij,dij->i", scores, scores)
+            sums[2, slab] = own[0].sum(axis=1) if design.f_test else 0
         return sums
 
     batches = np.split(random_bases(design, _N_RANDOM), _N_RANDOM // (2 * LANES))
-    total = np.sum(list(map_in_threads(moments, batches, n_threads)), axis=0)
-    mean, square = total / (_N_RANDOM * len(design.directions))
+    total = sum(map_in_threads(moments, batches, n_threads), np.zeros((3, n_points)))
+    mean, square, own = total / (_N_RANDOM * len(design.directions))
     spread, varies = np.sqrt(np.maximum(square - mean**2, 0)), mean > 0
-    if not varies.any():
-        return NullScale(*np.zeros((2, n_points), np.float32))
-    spread = _LOCAL * spread + (1 - _LOCAL) * np.median(spread[varies])
-    gain = varies / np.maximum(spread, 1e-3)
-    return NullScale(mean.astype(np.float32), gain.astype(np.float32))
+    spread = _LOCAL * spread + (1 - _LOCAL) * np.median(spread[varies] if varies.any() else 0)
+    gain, lean = varies / np.maximum(spread, 1e-3), own.sum() / max(1, np.count_nonzero(own))
+    return NullScale(*(np.array(values, np.float32) for values in (mean, gain, [lean])))
 
 
 def _scores(

@@ -42,7 +42,7 @@ def by_definition(method, basis, design):
     """The map of one labelling, from dense matrices in double precision."""
     wider = None
     caps = [(2, 0), (3, 2), (3, 2), (3, 2)]
-    for level, (mean, gain), cap in zip(
+    for level, (mean, gain, lean), cap in zip(
         method.levels[::-1], method.scales[::-1], caps, strict=False
     ):
         r = level.data.astype(float) @ basis.T
@@ -63,7 +63,7 @@ def by_definition(method, basis, design):
             above = wider @ spread.T
             soft = (z + above + np.hypot(z - above, 2 * np.log(2))) / 2 - 0.5
             z = np.where(gain == 0, above, np.where(spread.any(axis=1), soft, z))
-        wider = np.minimum(z, [cap[0] * np.diag(a) + cap[1] for a in along])
+        wider = np.minimum(z, [cap[0] * (np.diag(a) - lean) + cap[1] for a in along])
     return wider
 
 
