@@ -5,6 +5,7 @@ Nipype's MultiProc polls, collects garbage at every turn, and waits for ever on 
 
 import math
 import sys
+from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -51,6 +52,7 @@ class MultiProcPlugin(Scheduler):
         self._needs_main = not all(map(_is_ours, graph))
         self._begin(nx.relabel_nodes(graph, {node: Job([node]) for node in graph}), updatehash)
         ready: list[Job] = []
+        unprepared = [n for n in graph if isinstance(n, StageNode) and not is_numbered(n)]
         try:
             while self._waiting:
                 ready += self._newly_ready()
@@ -58,6 +60,10 @@ class MultiProcPlugin(Scheduler):
                 if job := next(filter(self._fits, front), None) or self._narrowed(front):
                     ready.remove(job)
                     self._start(job, ready[:_LOOKAHEAD])
+                elif self._busy and not ready and unprepared:
+                    # The last chunks leave CPUs idle, and the steps after them run one by one.
+                    with suppress(Exception):  # running the stage meets the error, and reports it
+                        unprepared.pop(0).interface.load_libraries()
                 elif self._busy:
                     self._collect()
         finally:

@@ -66,6 +66,9 @@ class Stage(SimpleInterface):
         """Do the work, and return the outputs by name."""
         raise NotImplementedError
 
+    def load_libraries(self) -> None:
+        """Import what is slow to import and needed only here. A plugin calls it while it waits."""
+
     def _run_interface(self, runtime: Any) -> Any:
         folder = Path(runtime.cwd)
         if not self.folder_is_kept and (folder / "_node.pklz").exists():

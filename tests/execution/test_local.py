@@ -61,6 +61,16 @@ def test_a_stage_takes_the_cpu_that_a_long_fold_leaves_free(tmp_path):
     assert records("work")["prepare"]["threads"] == 1
 
 
+def test_later_stages_load_their_libraries_while_the_last_chunks_run(monkeypatch):
+    events = []
+    monkeypatch.setattr(Toy, "load_libraries", lambda self: events.append("load"))
+    run_workflow(
+        toy_workflow(3), n_procs=2, status_callback=lambda n, s: events.append((n.name, s))
+    )
+    assert events.index(("chunk_0002", "start")) < events.index("load")
+    assert "load" not in events[events.index(("merge", "start")) :]
+
+
 @pytest.mark.parametrize("plugin", ["MultiProc", "Linear"])
 def test_an_input_error_in_a_node_arrives_as_itself(plugin):
     with pytest.raises(InputError) as caught:
