@@ -38,8 +38,17 @@ def fsl_designs(
     check_independent(matrix, [f"EV{i + 1}" for i in range(matrix.shape[1])])
     tests = _Tests(model, contrasts, tuple(subjects), notices)
     rows = tests.distinct(tests.choose(choice, bool(ftests)))
-    joint = (tests.f_test(number, own) for number, own in enumerate(ftests, start=1))
-    return [*map(tests.t_test, rows), *joint]
+    designs = list(map(tests.t_test, rows))
+    designs += [tests.f_test(number, own) for number, own in enumerate(ftests, start=1)]
+    if all(design.continuous for design in designs):
+        if any(np.count_nonzero(contrasts.matrix[row]) > 1 for row in rows):
+            notices.append(
+                "A contrast of several EVs that does not split all subjects into two groups is "
+                "tested by its weighted sum of EVs, as a continuous variable."
+            )
+        return designs
+    # A run learns all its filters in one way, and ODVBA-C takes only continuous variables.
+    return [_as_linear(design) if design.continuous else design for design in designs]
 
 
 def fsl_design(
@@ -117,13 +126,8 @@ class _Tests:
         if len(np.unique(tested)) == 2:
             second, levels = (tested == tested.min()) * 1.0, _levels(weights, self.name(row))
             return Design(self.subjects, "groups", second, "group", levels, *common)
-        used, title = np.flatnonzero(weights), None
-        if len(used) > 1:
-            title = self._titles(row)
-            self.notices.append(
-                "A contrast of several EVs that does not split all subjects into two groups is "
-                "tested by its weighted sum of EVs, as a continuous variable."
-            )
+        used = np.flatnonzero(weights)
+        title = self._titles(row) if len(used) > 1 else None
         own_ev = len(used) == 1 and weights.sum() > 0
         variable = self.name(row) or (f"EV{used[0] + 1}" if own_ev else f"contrast{row + 1}")
         return Design(self.subjects, "continuous", tested, variable, (), *common, title=title)
@@ -176,6 +180,23 @@ class _Tests:
             name = Path(self.model.path).name
             self.notices.append(f"{name} has no mean; one was added, as by randomise -D.")
         return missing
+
+
+def _as_linear(design: Design) -> Design:
+    """The same test as a general linear one."""
+    covariates, sides = design.covariate_columns(), _sides(design.variable)
+    titles = {direction: design.contrast_title(direction) for direction in design.directions}
+    x = {"name": design.variable, "values": design.values.tolist()}
+    return Design.linear(
+        design.subjects,
+        design.values,
+        np.column_stack([np.ones(len(design.subjects)), *covariates.values()]),
+        tested_names=[design.variable],
+        nuisance_names=["intercept", *covariates],
+        name=sides and {"positive": " Gt ".join(sides), "negative": " Gt ".join(sides[::-1])},
+        title=titles,
+        plot={"x": x, "by": None, "person": None},
+    )
 
 
 def _sides(name: str) -> tuple[str, str] | None:

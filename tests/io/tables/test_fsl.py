@@ -108,6 +108,7 @@ def test_every_different_test_is_run_unless_one_is_chosen():
     arguments = [FIRST, 1 - FIRST, AGE], [[1, -1, 0], [-1, 1, 0], [0, 0, 1]], ["", "", "age"]
     expected = [t_of_contrast(arguments[0], arguments[1][row]) for row in (0, 2)]
     assert list(map(t_of, cohort(*arguments).designs)) == pytest.approx(expected)
+    assert not any(design.continuous for design in cohort(*arguments).designs)
     assert cohort(*arguments, contrast="Age").design.variable == "age"
 
 
