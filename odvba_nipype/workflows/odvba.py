@@ -1,5 +1,6 @@
 """The ODVBA and ODVBA-C workflows."""
 
+from collections.abc import Collection
 from typing import Any
 
 from nipype import Workflow
@@ -81,7 +82,7 @@ def _init_wf(name: str, continuous: bool, options: dict[str, Any]) -> Workflow:
     if preset == "multiscale":
         _add_multiscale(frame, resources, cost)
     else:
-        _add_stages(frame, parameters, inference.seed, resources, cost)
+        _add_stages(frame, parameters, overrides, inference.seed, resources, cost)
     return warn(frame.workflow, unused_parameters(overrides, parameters, inference.tfce))
 
 
@@ -105,12 +106,22 @@ def _add_multiscale(frame: Frame, resources: Resources, cost: Cost) -> None:
 
 
 def _add_stages(
-    frame: Frame, parameters: presets.Parameters, seed: int, resources: Resources, cost: Cost
+    frame: Frame,
+    parameters: presets.Parameters,
+    given: Collection[str],
+    seed: int,
+    resources: Resources,
+    cost: Cost,
 ) -> None:
-    """The cover, the filters and their composition."""
+    """The cover, the filters and their composition.
+
+    The tests of a run share the cover. Each takes its other parameters from the preset, as suits
+    its kind, unless they were given.
+    """
 
     def values(fields: tuple[str, ...]) -> dict[str, Any]:
-        chosen = {field: getattr(parameters, field) for field in fields}
+        named = (field for field in fields if field in (*given, *presets.COVER_FIELDS))
+        chosen = {field: getattr(parameters, field) for field in named}
         return {key: list(v) if isinstance(v, tuple) else v for key, v in chosen.items()}
 
     preset, minutes = parameters.preset, _minutes(resources, cost)
