@@ -127,4 +127,5 @@ def test_vertices_are_selected_on_their_own_bank_and_never_if_constant():
         data, data, Design.of(GROUP), np.arange(8)
     )
     assert np.array_equal(fold.scores > 0, Design.of(GROUP).values[:8] == 0)
-    assert np.mean(site[fold.voxels]) > 0.5 and 6 * 15 + 7 not in fold.voxels
+    assert set(np.flatnonzero(site)) - set(fold.voxels) == {6 * 15 + 7}
+    assert not np.any(np.linalg.norm(flat[fold.voxels] - [33, 7], axis=1) < 3.5)
