@@ -44,3 +44,16 @@ def test_a_saved_model_gives_the_scores_that_its_release_gave():
     rows = read_table("predicted.tsv")
     assert [row["predicted"] for row in rows] == ["control", "patient"]
     assert [float(row["score"]) for row in rows] == pytest.approx([-0.9705535, 0.9864009], abs=1e-5)
+
+
+def test_a_folder_of_version_2_opens_and_takes_another_threshold():
+    """Two hemispheres, and an F test beside a t test."""
+    stored = load_results(DATA / "results_v2")
+    assert (stored.index["format_version"], len(stored.designs)) == (2, 2)
+    entry = stored.index["contrasts"][0]["maps"]["p_fwe"]
+    halves = [nib.load(path).get_fdata().ravel() for path in stored.paths(entry)]
+    np.testing.assert_array_equal(stored.load_map(entry), np.concatenate(halves))
+
+    assert main(["report", str(stored.folder), "--alpha", "0.2", "--out", "other"]) == 0
+    contrast = load_results("other").index["contrasts"][0]
+    assert contrast["n_significant"]["fwe"] == np.sum(np.concatenate(halves) <= 0.2) > 0

@@ -30,7 +30,8 @@ def inference_sentences(results: Results) -> list[str]:
         sentences.append(
             f"Uncorrected p-values, and the FDR from them, used {' or '.join(laws)} instead."
         )
-    if parameters.get("method") not in T_TESTS:
+    # The multiscale preset standardises each scale, and says so itself.
+    if parameters.get("method") not in T_TESTS and "scales_mm" not in parameters:
         sentences.append(
             f"Before {plural(element)} were compared, the statistic was standardised by its null "
             f"mean and standard deviation at each {element}, from separate relabellings."

@@ -60,7 +60,7 @@ def design_sentences(results: Results) -> list[str]:
     index, design = results.index, results.design
     designs = [results.design_of(test[0]) for test in results.tests] or [design]
     questions = list(dict.fromkeys(own.question for own in designs))
-    question = _listed(questions) if len(questions) <= 3 else f"{len(designs)} effects"
+    question = _listed(questions) if len(questions) <= 3 else f"the {len(designs)} effects below"
     sentences = [
         f"Images of {describe_sample(design)} were analysed for {question}, within a mask of "
         f"{describe_voxels(results.grid)}."
@@ -142,7 +142,6 @@ def _multiscale_sentences(parameters: Parameters) -> list[str]:
         "Davatzikos, 2011), with the multiscale preset.",
         f"Nonnegative filters were learnt in neighbourhoods of radius {radii} mm, chosen from the "
         f"resolution and from the data's smoothness of {parameters['smoothness_mm']:.2g} mm FWHM.",
-        "This departed from the published method as follows.",
         *departures(parameters),
     ]
 

@@ -17,7 +17,7 @@ from odvba_nipype.io.results.contents import Results
 from odvba_nipype.report.elements import COLOURS, figure, new_panels, plain
 from odvba_nipype.report.tables import SMALL
 
-_MOST_PLOTS = 8
+_MOST_PLOTS, _MOST_CELLS = 8, 8
 
 
 class _Axis(NamedTuple):
@@ -56,6 +56,10 @@ def _axes_of(design: Design) -> tuple[_Axis, _Axis]:
         return _Axis("", design.values.astype(int), design.levels), everyone
     if design.continuous:
         return _Axis(design.variable, design.values), everyone
+    cells, codes = np.unique(design.tested_columns.round(9), axis=0, return_inverse=True)
+    if design.n_tested > 1 and len(cells) <= _MOST_CELLS:  # groups, in a design that names none
+        numbers = tuple(str(number + 1) for number in range(len(cells)))
+        return _Axis("distinct rows of the tested columns", codes.ravel(), numbers), everyone
     if design.general and np.ptp(design.tested_columns[:, 0]):
         return _Axis(design.tested_names[0], design.tested_columns[:, 0]), everyone
     name = " \N{MINUS SIGN} ".join(design.levels)

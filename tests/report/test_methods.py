@@ -105,3 +105,15 @@ def test_only_family_wise_correction_is_claimed_over_contrasts(correction, joint
     assert ("all 2 contrasts together" in text) == (joint and correction == "fwe")
     assert ("not across them" in text) != (joint and correction == "fwe")
     assert ("pooled over voxels" in text) == (correction == "fdr")
+
+
+def test_multiscale_is_described_by_its_scales():
+    record = {
+        "method": "odvba",
+        "preset": "multiscale",
+        "scales_mm": [4, 8, 16],
+        "smoothness_mm": 3,
+    }
+    text = " ".join(method_sentences(record))
+    for fact in ("radius 4, 8 and 16 mm", "3 mm FWHM", *departures(record)):
+        assert fact in text
