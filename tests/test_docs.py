@@ -55,7 +55,7 @@ def test_the_reference_as_written(tmp_path):
     variables = {"__name__": "__main__"}
     for _, code in blocks(DOCS / "reference.md"):
         exec(code, variables)
-    assert len(variables["clusters"]) == 1 and Path("results/report.html").is_file()
+    assert variables["clusters"]["voxels"].max() >= 4**3 and Path("results/report.html").is_file()
     loss, gain = (Path(table).read_text().splitlines() for table in variables["tables"])
     assert len(loss) > len(gain) == 1
 
