@@ -49,7 +49,10 @@ def mask_floor(
     magnitude, mean = magnitude[used], mean[used]
     top = float(np.percentile(magnitude, 98))
     strong = magnitude > _TISSUE_FLOOR * top
-    if 1 - mean[strong].sum() / magnitude[strong].sum() >= 2 * _SIGNED_SHARE:
+    # Also with capped weights, so that a few huge positive values cannot outweigh the rest.
+    negative = (1 - mean[strong] / magnitude[strong]) / 2
+    weights = np.minimum(magnitude[strong], top), magnitude[strong]
+    if max(np.average(negative, weights=own) for own in weights) >= _SIGNED_SHARE:
         return True, _SIGNED_FLOOR * top
     # The strong voxels are positive: either tissue, or one region of a signed map. Faint voxels of
     # both signs around tissue are noise or ringing, which varies far less than the tissue does and

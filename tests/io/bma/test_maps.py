@@ -134,3 +134,15 @@ def test_the_fingerprint_follows_the_second_time_point(tmp_path):
     assert fingerprint_maps(request) == before
     nib.Nifti1Image(draw([3])[0], AFFINE).to_filename(tmp_path / "sub-003_later.nii.gz")
     assert fingerprint_maps(request) != before
+
+
+def test_time_points_that_cannot_be_compared_are_named(tmp_path):
+    first, later = np.random.default_rng(0).uniform(0.4, 0.9, (2, 8, 5, 4, 3)).astype(np.float32)
+    later[:3] *= 40
+    later[5, :2], first[6, 4, 0, 0] = 0, np.nan
+    request = request_for(tmp_path, image=first, later=later)
+    subjects = resolve_maps(request).design.subjects
+    scales, gaps, short = load(request, fwhm=0)[0].notices
+    assert "3 of 16" in scales and subjects[2] in scales
+    assert f"{subjects[6]} (1)" in gaps
+    assert f"One image of {subjects[5]} is zero" in short

@@ -78,6 +78,13 @@ def test_one_strong_region_does_not_make_a_signed_map_tissue(region, effect, bac
     assert np.array_equal(Read(**MEAN).grid.mask, brain)
 
 
+def test_a_few_huge_values_do_not_either():
+    volumes = signed()
+    volumes[:, 3, 4, 3] += 1e5
+    write_study(volumes)
+    assert "signed" in Read(**MEAN).stored["mask_rule"]
+
+
 @pytest.mark.parametrize("who", [0, 5])
 @pytest.mark.parametrize(("maps", "mask"), [(signed, 0), (signed, 1), (tissue, 0), (tissue, 1)])
 def test_a_short_field_of_view_is_named(maps, mask, who):
