@@ -57,6 +57,10 @@ class Publisher(Stage):
 
     analysis: ClassVar[str]
 
+    def load_libraries(self) -> None:
+        if self.inputs.report:
+            import odvba_nipype.report.page  # noqa: F401
+
     def _fill(self, results: Results) -> None:
         """Write the files and the index entries of the analysis."""
         raise NotImplementedError
