@@ -15,7 +15,17 @@ def partition(matrix: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.n
     others = [i for i in range(weights.shape[1]) if i not in pivots]
     shares = np.linalg.solve(weights[:, pivots], weights[:, others])
     tested = np.array([(matrix * row).sum(axis=1) / (row @ row) for row in weights])
-    return tested, matrix[:, others] - matrix[:, pivots] @ shares, [f"EV{i + 1}" for i in others]
+    names = [_sum_name(own, pivots, -share) for own, share in zip(others, shares.T, strict=True)]
+    return tested, matrix[:, others] - matrix[:, pivots] @ shares, names
+
+
+def _sum_name(own: int, others: list[int], weights: np.ndarray) -> str:
+    """What to call an EV with multiples of others added, such as ``EV2 + EV1``."""
+    name = f"EV{own + 1}"
+    for other, weight in zip(others, weights.round(6), strict=True):
+        size = "" if abs(weight) == 1 else f"{abs(weight):.3g} "
+        name += f" {'+' if weight > 0 else '-'} {size}EV{other + 1}" if weight else ""
+    return name
 
 
 def after_ones(columns: np.ndarray) -> np.ndarray:

@@ -121,6 +121,7 @@ def test_a_contrast_of_several_evs_is_named_after_none():
     slopes = [FIRST, 1 - FIRST, AGE * FIRST, AGE * (1 - FIRST)]
     found = cohort(slopes, [[0, 0, 1, 1], [0, 0, 1, 0], [0, 0, 1, -1]], ["", "", "A > B"])
     assert [design.variable for design in found.designs] == ["contrast1", "EV3", "A > B"]
+    assert found.designs[0].covariate_names == ("EV1", "EV4 - EV3")
     assert found.designs[2].contrast_title("negative") == "B > A"
 
 
