@@ -112,6 +112,26 @@ def fdr_rows(noise, args):
         yield [str(effect), method, *cells, *(f"{n:.0f}" for n in np.mean(counts, axis=0))]
 
 
+def partial_rows(noise, args):
+    """Errors in three cubes beside one with a strong effect, where subjects have global offsets."""
+    yield ["Design", "Method", "FWE (%)", "TFCE-FWE (%)", "p, against the effect (%)"]
+    first = np.arange(60) < 30
+    designs = {
+        "One sample": Design.of(np.ones(60, bool)).as_paired(),
+        "Two groups": Design.of(first),
+    }
+    for (name, design), method in product(designs.items(), args.methods):
+        errors = []
+        for seed, rng in enumerate(generators(args)):
+            data, grid, inside = islands(noise.of(len(first)), rng)
+            data = data * rng.choice([-1, 1], len(first)) / data.std() + rng.normal(size=len(first))
+            data += 2 * np.outer(inside, design.tested_columns)
+            result = analyse(method, data, design, grid, seed, "unequal", **OPTIONS)
+            wrong = (p[:, ~inside].min() <= ALPHA for p in (result.p_fwe, result.p_tfce_fwe))
+            errors.append([*wrong, np.mean(result.p[1, ~inside] <= ALPHA)])
+        yield [name, method, *(f"{100 * rate:.1f}" for rate in np.mean(errors, axis=0))]
+
+
 def whole_brains(real_data):
     """By name: the maps of different people at 4 mm, their grid, and the first group's size."""
     aomic = Noise.aomic(real_data)
@@ -143,6 +163,7 @@ STUDIES = {
     "power": power_rows,
     "auto": auto_rows,
     "fdr": fdr_rows,
+    "partial": partial_rows,
     "brain": brain_rows,
 }
 

@@ -60,6 +60,10 @@ class FDR(Stage):
     input_spec = _FDRInputSpec
     output_spec = _FDROutputSpec
 
+    def load_libraries(self) -> None:
+        """Import SciPy's statistics, which takes half a second, while other stages run."""
+        import scipy.stats  # noqa: F401
+
     def _run_stage(self, folder: Path) -> dict[str, Any]:
         grid, method = load_grid(self.inputs.mask_file), self.inputs.method
         if self.inputs.p_maps:

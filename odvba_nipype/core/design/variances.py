@@ -2,12 +2,17 @@
 
 Flipping the regressor's signs keeps each subject's variance in its place, but takes its errors as
 symmetric, and tissue values are skewed. The harm is greatest where a few noisy subjects decide
-the statistic. So each subject is also divided by its own spread under the null model, which looks
-neither at the tested columns nor at the signs of the errors.
+the statistic. So rows are also divided by the standard deviation that their place in the model,
+such as their group, predicts.
+
+A subject's own spread would not do. About the null model it grows where the subject's global offset
+adds to a real effect, and weights like that shift the voxels that have none. About the full model
+it shrinks every relabelling's statistic but the observed one.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -20,12 +25,20 @@ from odvba_nipype.options import OPTIONS
 
 # A subject's spread is known well enough from this many voxels, evenly spaced.
 _N_VOXELS = 16_384
-# A subject that happens to lie near the fitted mean gets at most this times the median weight.
-_GREATEST_WEIGHT = 3.0
+# No row gets more than this times the median weight, or less than its reciprocal.
+_GREATEST_WEIGHT = 4.0
 # `auto` wants a difference in standard deviation that is both this sure and this large.
 _AUTO_P, _AUTO_RATIO = 0.001, 1.2
 # Fewer subjects than this often all get one sign. If they decide the test, it then nearly ties.
 _FEW = 10
+
+
+class _Trend(NamedTuple):
+    """What some columns predict of each row's log variance, with the F and p of that fit."""
+
+    fitted: np.ndarray
+    f: float = 0.0
+    p: float = 1.0
 
 
 def settle_variances(
@@ -71,51 +84,66 @@ def settle_variances(
 def spread_ratio(sample: np.ndarray, design: Design) -> float:
     """How many times the standard deviation differs along the tested term; 1 unless that is sure.
 
-    Each subject's log variance about the full model is regressed on the tested columns and on
-    their leverage, with whole blocks as the units.
+    Blocks within which subjects are shuffled may differ freely.
     """
     if design.flips_signs:
         return 1.0
-    design = design.unweighted()
-    tested = design.tested_basis
-    rows = residuals(sample, design)
-    rows -= rows @ tested @ tested.T
-    leverage = np.square(tested).sum(axis=1)
-    left = 1 - leverage - np.square(design.nuisance_basis).sum(axis=1)
-    units = units_of(design)
-    variance = _variances(rows, left, units)
-    known = variance > 0
-    base = indicators(np.asarray(design.blocks) if design.adjusts_for_blocks else 0 * units)
-    base, terms = (
-        _unit_means(c, units)[known] for c in (base, np.column_stack([tested, leverage]))
-    )
-    if known.sum() < 4:
-        return 1.0
-    base, logs = orthonormal(base), np.log(variance[known])
-    terms, singular, _ = np.linalg.svd(terms - base @ (base.T @ terms), full_matrices=False)
-    terms, logs = terms[:, singular > 1e-7], logs - base @ (base.T @ logs)
-    fitted, dof = terms @ (terms.T @ logs), len(logs) - base.shape[1] - terms.shape[1]
-    if dof < 1 or not terms.size:
-        return 1.0
-    f = fitted @ fitted / terms.shape[1] / max(np.square(logs - fitted).sum() / dof, 1e-12)
-    sure = special.fdtrc(terms.shape[1], dof, f) < _AUTO_P
-    return float(np.exp(np.ptp(fitted) / 2)) if sure else 1.0
+    blocks = indicators(np.asarray(design.blocks)) if design.adjusts_for_blocks else None
+    trend = _trend(sample, design.unweighted(), None, blocks)
+    return float(np.exp(np.ptp(trend.fitted) / 2)) if trend.p < _AUTO_P else 1.0
 
 
 def _unequal(design: Design, sample: np.ndarray) -> Design:
     design = replace(design, variances="unequal", weights=None)
-    units, basis = units_of(design), design.nuisance_basis
-    if basis.shape[1] == units.max() + 1 and np.allclose(
-        design.residualize(indicators(units).T), 0
-    ):
+    units = indicators(units_of(design))
+    if design.nuisance_basis.shape == units.shape and np.allclose(design.residualize(units.T), 0):
         return design  # only each unit's mean is removed: a paired test, which needs no weights
-    variance = _variances(residuals(sample, design), 1 - np.square(basis).sum(axis=1), units)
-    if not variance.any():
+    trend = _trend(sample, design, design.covariates)
+    if trend.f <= 1:
         return design
-    typical = np.median(variance[variance > 0])
-    variance = np.where(variance > 0, np.maximum(variance, typical / _GREATEST_WEIGHT**2), typical)
+    # The part of the trend that chance would give is taken off, as James and Stein do.
+    logs, limit = (1 - 1 / trend.f) * trend.fitted, 2 * np.log(_GREATEST_WEIGHT)
+    variance = np.exp(np.clip(logs - np.median(logs), -limit, limit))
     # Rounded, so that no result depends on the last bits of a matrix product.
-    return replace(design, weights=np.sqrt(variance.mean() / variance).round(4)[units])
+    return replace(design, weights=np.sqrt(variance.mean() / variance).round(4))
+
+
+def _trend(
+    sample: np.ndarray, design: Design, more: np.ndarray | None, given: np.ndarray | None = None
+) -> _Trend:
+    """Regress the units' log variances on the tested columns, their leverage and ``more``.
+
+    The mean, or the ``given`` columns, are adjusted for.
+    """
+    units, tested = units_of(design), design.tested_basis
+    variance, ones = _variances(sample, design, units), np.ones((len(units), 1))
+    known, columns = variance > 0, [tested, np.square(tested).sum(axis=1)]
+    if known.sum() < 4:
+        return _Trend(np.zeros(len(units)))
+    if more is not None:
+        columns.append(orthonormal(more - more.mean(axis=0)))
+    base = orthonormal(_unit_means(ones if given is None else given, units)[known])
+    terms, logs = _unit_means(np.column_stack(columns), units)[known], np.log(variance[known])
+    terms, singular, _ = np.linalg.svd(terms - base @ (base.T @ terms), full_matrices=False)
+    terms, logs = terms[:, singular > 1e-7], logs - base @ (base.T @ logs)
+    n_terms, fitted = terms.shape[1], np.zeros(len(variance))
+    if not n_terms or (dof := len(logs) - base.shape[1] - n_terms) < 1:
+        return _Trend(fitted[units])
+    fitted[known] = terms @ (terms.T @ logs)
+    f = fitted @ fitted / n_terms / max(np.square(logs - fitted[known]).sum() / dof, 1e-12)
+    return _Trend(fitted[units], f, special.fdtrc(n_terms, dof, f))
+
+
+def _variances(sample: np.ndarray, design: Design, units: np.ndarray) -> np.ndarray:
+    """Each unit's variance about the full model, with all voxels alike; 0 if it cannot be told."""
+    rows, tested = residuals(sample, design), design.tested_basis
+    squares = np.square(rows - rows @ tested @ tested.T)
+    energy = squares.sum(axis=1)
+    varies = energy > 1e-12 * np.square(rows).sum(axis=1)
+    own = np.bincount(units, (1 / energy[varies]) @ squares[varies])
+    # The share of each unit's error that the model leaves in its residuals.
+    left = np.bincount(units, 1 - np.square(np.hstack([design.nuisance_basis, tested])).sum(axis=1))
+    return np.divide(own, left, out=np.zeros_like(own), where=(left > 1e-6) & (own > 1e-12))
 
 
 def _small_group(design: Design) -> int:
@@ -133,18 +161,6 @@ def _sample(matrix: np.ndarray, design: Design) -> np.ndarray:
         complete = np.setdiff1d(voxels, design.missing[:, 0])
         voxels = complete if 10 * len(complete) >= len(voxels) else voxels
     return np.asarray(matrix[voxels[:: max(1, -(-len(voxels) // _N_VOXELS))]], dtype=float)
-
-
-def _variances(rows: np.ndarray, left: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """Each unit's relative variance over voxels that all count alike; 0 if it cannot be told.
-
-    ``left`` is the share of each subject's error that the model leaves in its residual.
-    """
-    squares = np.square(rows)
-    energy = squares.sum(axis=1)
-    own = np.divide(1, energy, out=np.zeros_like(energy), where=energy > 0) @ squares
-    own, left = np.bincount(units, own), np.bincount(units, left)
-    return np.divide(own, left, out=np.zeros_like(own), where=(left > 1e-6) & (own > 1e-12))
 
 
 def _unit_means(columns: np.ndarray, units: np.ndarray) -> np.ndarray:

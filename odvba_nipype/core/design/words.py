@@ -143,7 +143,7 @@ class Words(Terms):
             unit = "all the scans of a subject together"
         if self.flips_signs:
             return f"Signs were flipped for {unit}, which assumes symmetric errors."
-        weighed = "Each subject was weighted by its own spread under the null model, and the"
+        weighed = "Subjects were weighted by the variance that the model predicts, and the"
         return (
             f"{'The' if self.weights is None else weighed} sign of the adjusted regressor was "
             f"flipped for {unit} (Hemerik et al., 2020), which allows for unequal variances."

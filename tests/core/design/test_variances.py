@@ -42,12 +42,21 @@ def test_small_samples_reach_significance_with_an_effect_everywhere(sizes):
     assert least_p(data, groups(*sizes), "unequal", 255) <= 0.05
 
 
-def test_weights_undo_the_subjects_scales():
-    scales = np.linspace(1, 3, 44)
+def test_weights_undo_the_groups_scales():
+    scales = 1.0 + SMALLER
     data = np.random.default_rng(0).normal(size=(4000, 44)) * scales
     [design], notices = settle_variances([groups(11, 33)], data, "unequal")
     assert np.std(np.log(design.weights * scales)) < 0.04
     assert notices == [] and "weighted" in design.relabelling
+
+
+def test_no_real_effect_changes_the_weights():
+    data = noise(0, 1 + SMALLER) + np.random.default_rng(1).normal(size=44)
+    effect = np.outer(np.arange(len(data)) < 50, 5 * SMALLER)
+    without, beside = (
+        settle_variances([groups(11, 33)], own, "unequal")[0][0] for own in (data, data + effect)
+    )
+    np.testing.assert_allclose(beside.weights, without.weights, atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +88,8 @@ def test_means_and_paired_scans_get_no_weights():
 
 
 def test_all_the_scans_of_a_person_have_one_weight():
-    [design], _ = settle_variances([MODELS["arm by years"]], model_data(), "auto")
+    design = MODELS["arm by years"]
+    [design], _ = settle_variances([design], model_data(200) * (1 + design.persons % 2), "auto")
     assert len({*zip(design.persons, design.weights, strict=True)}) == design.n_people
 
 
