@@ -77,7 +77,9 @@ def test_a_second_call_reuses_the_finished_steps(frame, images):
 
 def test_a_script_needs_no_main_guard(table_file):
     script = f"""
+import multiprocessing
 import odvba_nipype
+multiprocessing.set_start_method("spawn")  # as on Windows and macOS
 print("started")
 result = odvba_nipype.analyze(
     {str(table_file)!r}, variable="group", method="glm", atlas="none", n_permutations=128,
