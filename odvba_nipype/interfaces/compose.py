@@ -45,21 +45,22 @@ class ComposeStatistic(Stage):
     output_spec = _ComposeStatisticOutputSpec
 
     def _run_stage(self, folder: Path) -> dict[str, Any]:
-        index = store.load_json(self.inputs.filters_file)
-        files, record = index["files"], index["parameters"]
-        own = resolve_parameters(
-            self.inputs.preset or record["preset"],
-            record["method"] == "odvba-c",
-            **self._given(*COMPOSE_FIELDS),
-        )
-        record.update({name: getattr(own, name) for name in COMPOSE_FIELDS})
-        tests = [files, *index.get("others", ())]
-        for test, design in enumerate(store.load_designs(files["design"])):
-            learner = open_learner(tests[test], record, design)
-            tests[test]["units"] = str(folder / f"degree_units_{test}.npy")
-            np.save(tests[test]["units"], degree_units(learner, self.num_threads))
-        record["n_neighborhoods"] = len(learner.cover)
-        others = [(own, record) for own in tests[1:]]
+        index, tests = store.load_json(self.inputs.filters_file), []
+        designs = store.load_designs(index["files"]["design"])
+        for test, stored in enumerate([index, *index.get("others", ())]):
+            files, record = stored["files"], stored["parameters"]
+            own = resolve_parameters(
+                self.inputs.preset or record["preset"],
+                record["method"] == "odvba-c",
+                **self._given(*COMPOSE_FIELDS),
+            )
+            record.update({name: getattr(own, name) for name in COMPOSE_FIELDS})
+            learner = open_learner(files, record, designs[test])
+            record["n_neighborhoods"] = len(learner.cover)
+            files["units"] = str(folder / f"degree_units_{test}.npy")
+            np.save(files["units"], degree_units(learner, self.num_threads))
+            tests.append((files, record))
+        (files, record), *others = tests
         method_file = save_method(folder / "method.json", "odvba", files, record, others=others)
         positive, negative = _observed_maps(open_learner(files, record), files)
         grid = store.load_grid(files["mask"])

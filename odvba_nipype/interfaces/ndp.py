@@ -1,5 +1,6 @@
 """The stages that learn the filters: NDP for ODVBA, and the regression of ODVBA-C."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -13,6 +14,7 @@ from odvba_nipype.core.odvba.ndp import (
     Learner,
     check_design_suits,
     check_f_test,
+    learning_grams,
     needs_spectra,
     prepare_data,
 )
@@ -76,16 +78,19 @@ class _LearnFilters(Stage):
                 f"{inputs.data_file}, {inputs.design_file} and {inputs.cover_file} do not all "
                 f"belong to the mask {inputs.mask_file}. Take them from one LearningSets run."
             )
-        given = self._given(*(CONTINUOUS_FIELDS if self._continuous else NDP_FIELDS))
-        parameters = resolve_parameters(inputs.preset, self._continuous, **chosen, **given)
+        check_design_suits(designs[0], self._continuous)
+        # An FSL design file can hold both kinds of test. Each takes the inputs that it has.
+        settings = []
         for design in designs:
-            check_design_suits(design, self._continuous)
-            check_f_test(design, parameters)
-        first, *others = (
-            self._learn(folder, f"_{test}" if test else "", design, grid, cover, parameters)
-            for test, design in enumerate(designs)
-        )
-        index = {"files": first, "parameters": parameters.record(), "others": others}
+            fields = set(CONTINUOUS_FIELDS if design.continuous else NDP_FIELDS)
+            given = self._given(*fields.intersection(inputs.copyable_trait_names()))
+            settings.append(resolve_parameters(inputs.preset, design.continuous, **chosen, **given))
+            check_f_test(design, settings[-1])
+        tests: list[dict[str, Any]] = []
+        for test, (design, parameters) in enumerate(zip(designs, settings, strict=True)):
+            files = self._learn(folder, f"_{test}" if test else "", design, grid, cover, parameters)
+            tests.append({"files": files, "parameters": parameters.record()})
+        index, first = {**tests[0], "others": tests[1:]}, tests[0]["files"]
         outputs = {"prepared_file": first["data"], "weights_file": first["weights"]}
         outputs |= {"spectra_file": first["spectra"]} if "spectra" in first else {}
         return {**outputs, "filters_file": store.save_json(folder / "filters.json", index)}
@@ -111,7 +116,12 @@ class _LearnFilters(Stage):
             files["spectra"] = str(folder / f"spectra{suffix}.f32")
             spectra = FloatFile(files["spectra"])
             Spectra(cover, prepared.shape[1]).fill(prepared, cover, spectra, self.num_threads)
-        learner = Learner(prepared, cover, design, parameters, spectra)
+        path = str(folder / f"grams{suffix}.npy")
+        grams = learning_grams(
+            prepared, cover, parameters, self.num_threads, partial(store.create_matrix, path)
+        )
+        files |= {} if grams is None else {"grams": path}
+        learner = Learner(prepared, cover, design, parameters, spectra, grams)
         weights, moments = learner.observed(self.num_threads)
         np.savez(files["weights"], weights=weights, moments=moments)
         return files

@@ -12,13 +12,14 @@ from odvba_nipype.core.inference.method import Relabellings, tested
 from odvba_nipype.core.odvba.ceiling import LocalCeiling
 from odvba_nipype.core.odvba.compose import Composer, degree_units
 from odvba_nipype.core.odvba.multiscale.method import Multiscale, prepare_multiscale
-from odvba_nipype.core.odvba.ndp import Learner, learning_spectra, prepare_data
+from odvba_nipype.core.odvba.ndp import Learner, learning_grams, learning_spectra, prepare_data
 from odvba_nipype.core.odvba.presets import Parameters, lanes_per_batch, resolve_parameters
 
 
 class ODVBA:
     """Learns every neighbourhood's filter for a batch of relabellings, and composes them."""
 
+    n_directions = 2
     root = 8
 
     def __init__(self, learner: Learner, units: np.ndarray, grid: Domain) -> None:
@@ -84,5 +85,6 @@ def build_odvba(
     prepared = prepare_data(data, design, grid, parameters, n_threads=n_threads)
     cover = cover_for(grid, parameters, seed, n_threads)
     spectra = learning_spectra(prepared, cover, parameters, n_threads)
-    learner = Learner(prepared, cover, design, parameters, spectra)
+    grams = learning_grams(prepared, cover, parameters, n_threads)
+    learner = Learner(prepared, cover, design, parameters, spectra, grams)
     return ODVBA(learner, degree_units(learner, n_threads), grid)

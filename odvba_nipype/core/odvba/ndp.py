@@ -1,6 +1,6 @@
 """Learning the filters: nonnegative discriminative projection, and ODVBA-C's regression."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -11,14 +11,16 @@ import numpy as np
 from odvba_nipype.core.design.adjust import adjust_data, check_shape
 from odvba_nipype.core.design.checks import check_data
 from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.domain.checks import check_matrix
 from odvba_nipype.core.domain.cover import Cover
 from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.core.inference.method import tested
-from odvba_nipype.core.kernels.simd import LANES
+from odvba_nipype.core.kernels.simd import LANES, aligned_empty
 from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.core.odvba.objectives import Objective
 from odvba_nipype.core.odvba.presets import PRESETS, Parameters, resolve_parameters
 from odvba_nipype.core.odvba.solver.batch import BatchSolver, Filters, FlatArray, Spectra
+from odvba_nipype.core.odvba.solver.grams import fill_grams, gram_bounds
 from odvba_nipype.errors import InputError
 
 # Filters are solved and used in runs of this many values, which stay in the processor's cache.
@@ -55,6 +57,8 @@ class Learner:
         From :func:`prepare_data`.
     spectra
         From :func:`learning_spectra`.
+    grams
+        From :func:`learning_grams`.
     """
 
     data: np.ndarray
@@ -62,6 +66,7 @@ class Learner:
     design: Design
     parameters: Parameters
     spectra: FlatArray | None
+    grams: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         check_shape(self.data, self.design)
@@ -76,6 +81,15 @@ class Learner:
     def _layout(self) -> Spectra:
         return Spectra(self.cover, self.data.shape[1])
 
+    @cached_property
+    def _grams(self) -> tuple[np.ndarray, np.ndarray] | None:
+        if self.grams is None:
+            return None
+        places = gram_bounds(self.cover, self.data.shape[1])
+        if self.grams.shape != (places[-1],):
+            raise InputError("The Gram matrices are not those of this cover. Compute them again.")
+        return self.grams, places
+
     def objective(self, regressors: np.ndarray) -> Objective:
         """The objective for a batch of regressors, lanes x subjects, or an F test's bases."""
         if regressors.shape[-1] != self.data.shape[1]:
@@ -86,7 +100,13 @@ class Learner:
         """Solve all neighbourhoods, a run at a time, and each run for each of the factors."""
         reference = self.parameters.solver == "multiplicative"
         solver = BatchSolver(
-            self.data, self.cover, objective.programs, self._layout, self.spectra, reference
+            self.data,
+            self.cover,
+            objective.programs,
+            self._layout,
+            self.spectra,
+            reference,
+            self._grams,
         )
 
         def solve(slab: range) -> list[Learnt]:
@@ -179,10 +199,28 @@ def learning_spectra(
     """The spectra of all learning sets in memory, or None where the solver needs none."""
     if not needs_spectra(parameters):
         return None
+    check_matrix(data, cover.n_voxels)
     layout = Spectra(cover, data.shape[1])
     store = np.empty(layout.length, np.float32)
     layout.fill(data, cover, store, n_threads)
     return store
+
+
+def learning_grams(
+    data: np.ndarray,
+    cover: Cover,
+    parameters: Parameters,
+    n_threads: int = 1,
+    allocate: Callable[[tuple[int]], np.ndarray] = aligned_empty,
+) -> np.ndarray | None:
+    """The Gram matrices of the small learning sets, or None where the solver would use none."""
+    length = int(gram_bounds(cover, data.shape[1])[-1])
+    if parameters.solver != "exact" or needs_spectra(parameters) or not length:
+        return None
+    check_matrix(data, cover.n_voxels)
+    grams = np.asarray(allocate((length,)))
+    fill_grams(data, cover, grams, n_threads)
+    return grams
 
 
 def solve_ndp(

@@ -54,13 +54,14 @@ def load_cover(path: PathLike) -> tuple[Cover, dict[str, Any]]:
 def open_learner(
     files: Mapping[str, str], parameters: Mapping[str, Any], design: Design | None = None
 ) -> Learner:
-    """The learner of the prepared ``data``, ``cover``, ``design`` and maybe ``spectra`` files."""
+    """The learner of the prepared ``data``, ``cover``, ``design`` and any further files."""
     return Learner(
         load_matrix(files["data"]),
         load_cover(files["cover"])[0],
         design or load_design(files["design"]),
         from_record(parameters),
         FloatFile(files["spectra"]) if "spectra" in files else None,
+        load_matrix(files["grams"]) if "grams" in files else None,
     )
 
 

@@ -1,7 +1,7 @@
 """The lattices of the scales, with their data and neighbourhoods. None depends on the labels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +31,9 @@ class Averages(NamedTuple):
         """From positive weights in a sparse matrix."""
         sums = np.repeat(weights @ np.ones(weights.shape[1], np.float32), np.diff(weights.indptr))
         members = np.asarray(weights.indices, np.int32).view(np.uint32)
-        return cls(weights.indptr.astype(np.int64), members, np.float32(weights.data / sums))
+        return cls(
+            weights.indptr.astype(np.int64), members, (weights.data / sums).astype(np.float32)
+        )
 
     @classmethod
     def empty(cls, n_rows: int) -> "Averages":
@@ -53,17 +55,20 @@ class Level:
         Around each point, among this level's points.
     wider
         Interpolates the next level at this one's points.
+    n_vertices
+        How many of its points lie on a surface. They come first.
     """
 
     radius_mm: float
     data: np.ndarray
     neighborhoods: Averages
     wider: Averages
+    n_vertices: int = 0
 
     def read_only(self) -> "Level":
         """The same as it is when mapped from files, so that one compiled kernel serves both."""
         near, wider = (Averages(*map(read_only, own)) for own in (self.neighborhoods, self.wider))
-        return Level(self.radius_mm, self.data, near, wider)
+        return replace(self, neighborhoods=near, wider=wider)
 
 
 def build_levels(
@@ -97,7 +102,10 @@ def build_levels(
             found = domain.within(lattices[i + 1], reach, lattices[i])
             found.data = 1.001 - found.data / np.float32(reach)
             wider = Averages.of(found.T.tocsr())
-        return Level(radii[i], matrices[i], near, wider)
+        n_vertices = max(
+            (part.span.stop for part in domain.parts if part.dimensions == 2), default=0
+        )
+        return Level(radii[i], matrices[i], near, wider, int(np.sum(lattices[i] < n_vertices)))
 
     slabs = (m[start : start + _SLAB] for m in matrices for start in range(0, len(m), _SLAB))
     list(map_in_threads(finish, slabs, n_threads))

@@ -120,6 +120,9 @@ def prepare_multiscale(
     radii = choose_radii(domain.spacing_mm, smoothness)
     levels, weights = build_levels(adjusted, design, domain, radii, n_threads)
     scales = [null_scale(level.read_only(), design, n_threads) for level in levels]
+    for level, scale in zip(levels, scales, strict=True):
+        # On a surface TFCE weighs extent more, and wide null clusters would hide small effects.
+        scale.gain[: level.n_vertices] *= max(1, level.radius_mm / radii[0]) ** (-1 / 3)
     record = {
         "scales_mm": list(radii),
         "smoothness_mm": round(smoothness, 2),

@@ -11,6 +11,7 @@ from odvba_nipype.core.kernels.simd import LANES, read_only
 from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.core.odvba.solver.contrast import solve_best_contrasts
 from odvba_nipype.core.odvba.solver.dense import dense_matrix, solve_by_active_set, solve_by_updates
+from odvba_nipype.core.odvba.solver.grams import NO_GRAMS, NO_PLACES
 from odvba_nipype.core.odvba.solver.low_rank import solve_with_scatter
 from odvba_nipype.core.odvba.solver.rank_one import solve_without_scatter
 from odvba_nipype.core.odvba.solver.spectrum import decompose
@@ -102,6 +103,8 @@ class BatchSolver:
         Needed unless g is 0.
     reference
         Use the papers' multiplicative updates, one program at a time.
+    grams
+        From ``grams.fill_grams``, with their bounds. They only save time.
     """
 
     def __init__(
@@ -112,9 +115,11 @@ class BatchSolver:
         spectra: Spectra,
         store: FlatArray | None,
         reference: bool = False,
+        grams: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> None:
         self._data, self._cover, self._programs = data, cover, programs
         self._spectra, self._store, self._reference = spectra, store, reference
+        self._grams = grams or (NO_GRAMS, NO_PLACES)
         self._single = read_only(data.astype(np.float32, copy=False))
         self._differences, self._products = _products(self._single, programs, slice(None))
         self._separation_weight = programs.separation_weight.astype(np.float32)[None]
@@ -126,8 +131,11 @@ class BatchSolver:
         found = _unsolved(len(factors), bounds, programs.contrasts.shape[1], np.float32)
         solves = [Filters(*parts) for parts in zip(*found, strict=True)]
         shared = (bounds, cover.members, self._differences, self._products)
+        grams = read_only(self._grams[0]), self._grams[1][slab.start : slab.stop + 1]
         if programs.columns is not None:
-            solve_best_contrasts(self._single, *shared[:3], factors[0], programs.tau2, *solves[0])
+            solve_best_contrasts(
+                self._single, *shared[:3], factors[0], programs.tau2, *solves[0], *grams
+            )
             return solves
         rest = (self._separation_weight, programs.tau2)
         if self._store is not None:
@@ -137,7 +145,7 @@ class BatchSolver:
             solve_with_scatter(*spectra, g, *shared, np.array(factors), *rest, energy, *found)
         elif not self._reference:
             for factor, filters in zip(factors, solves, strict=True):
-                solve_without_scatter(self._single, *shared, factor, *rest, *filters)
+                solve_without_scatter(self._single, *shared, factor, *rest, *filters, *grams)
         doubtful = np.isnan(found.moments[:, :, 2, : programs.n_used])
         for solve, n in np.argwhere(doubtful.any(axis=2)).tolist():
             lanes, start = np.flatnonzero(doubtful[solve, n]), bounds[n] - bounds[0]

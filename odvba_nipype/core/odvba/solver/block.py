@@ -65,17 +65,23 @@ def normalize(block: np.ndarray, c: np.ndarray, v: np.ndarray) -> tuple[Vector, 
 
 @kernel
 def filtered_energy(data: np.ndarray, rows: np.ndarray, w: np.ndarray) -> Vector:
-    """|Zw|^2 for Z' = ``data[rows]``. Eight subjects at a time keep the multipliers busy."""
+    """|Zw|^2 for Z' = ``data[rows]``. The sums of six subjects fit the registers of AVX2."""
     total, n_subjects = fill(w, 0), data.shape[1]
-    for s in range(0, n_subjects - 7, 8):
-        a = b = c = d = e = f = g = h = fill(w, 0)
+    for s in range(0, n_subjects - 5, 6):
+        a = b = c = d = e = f = fill(w, 0)
         for i in range(len(rows)):
             prefetch(data, rows[i], s + _SUBJECTS_AHEAD)
-            z, weight = data[np.uint32(rows[i]), s : s + 8], load(w, i, 0)
-            a, b, c, d = a + weight * z[0], b + weight * z[1], c + weight * z[2], d + weight * z[3]
-            e, f, g, h = e + weight * z[4], f + weight * z[5], g + weight * z[6], h + weight * z[7]
-        total += (a * a + b * b + c * c + d * d) + (e * e + f * f + g * g + h * h)
-    for s in range(n_subjects - n_subjects % 8, n_subjects):
+            z, weight = data[np.uint32(rows[i]), s : s + 6], load(w, i, 0)
+            a, b, c = a + weight * z[0], b + weight * z[1], c + weight * z[2]
+            d, e, f = d + weight * z[3], e + weight * z[4], f + weight * z[5]
+        total += (a * a + b * b + c * c) + (d * d + e * e + f * f)
+    for s in range(n_subjects - n_subjects % 6, n_subjects - 1, 2):
+        a = b = fill(w, 0)
+        for i in range(len(rows)):
+            z, weight = data[np.uint32(rows[i]), s : s + 2], load(w, i, 0)
+            a, b = a + weight * z[0], b + weight * z[1]
+        total += a * a + b * b
+    for s in range(n_subjects - n_subjects % 2, n_subjects):
         a = fill(w, 0)
         for i in range(len(rows)):
             a += load(w, i, 0) * data[np.uint32(rows[i]), s]

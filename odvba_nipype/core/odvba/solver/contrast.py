@@ -9,7 +9,8 @@ import numpy as np
 
 from odvba_nipype.core.kernels.jit import kernel
 from odvba_nipype.core.kernels.simd import LANES, fill, load, sqrt, store, where
-from odvba_nipype.core.odvba.solver.block import filtered_energy, new_blocks, normalize
+from odvba_nipype.core.odvba.solver.block import new_blocks, normalize
+from odvba_nipype.core.odvba.solver.grams import energy_of
 from odvba_nipype.core.odvba.solver.rank_one import FIRST_GUESS, project
 
 # D'D is squared this often, which raises the ratio of its eigenvalues to the power 256.
@@ -80,6 +81,8 @@ def solve_best_contrasts(
     tau2: float,
     weights: np.ndarray,
     moments: np.ndarray,
+    grams: np.ndarray,
+    places: np.ndarray,
 ) -> None:
     """``rank_one.solve_without_scatter`` for an F test. The first moment is |D'w|."""
     lanes = weights.shape[1]
@@ -91,6 +94,7 @@ def solve_best_contrasts(
         rows = members[bounds[n] : bounds[n + 1]]
         k, own = len(rows), weights[bounds[n] - bounds[0] :]
         d, c, v, w = blocks[0][:k], blocks[1][:k], blocks[2][:k], blocks[3][:k]
+        gram = grams[places[n] : places[n + 1]] if len(places) else grams[:0]
         for lane in range(0, lanes, LANES):
             best_contrast(differences, rows, lane, lanes, work, d)
             d_squared, along, _ = normalize(d, c, v)
@@ -106,6 +110,6 @@ def solve_best_contrasts(
                     total += load(w, i, 0) * load(differences, rows[i], j * lanes + lane)
                 explained += total * total
             store(moments[n], 0, lane, sqrt(explained))
-            store(moments[n], 1, lane, filtered_energy(data, rows, w))
+            store(moments[n], 1, lane, energy_of(data, rows, gram, w))
             store(moments[n], 2, lane, w_squared)
             store(moments[n], 3, lane, fill(w, 0))

@@ -16,11 +16,11 @@ from odvba_nipype.core.kernels.simd import (
 )
 from odvba_nipype.core.odvba.solver.block import (
     deliver,
-    filtered_energy,
     gather,
     new_blocks,
     normalize,
 )
+from odvba_nipype.core.odvba.solver.grams import NO_GRAMS, NO_PLACES, energy_of
 
 #: The error of v and c, in units of rounding.
 NOISE = 4
@@ -106,16 +106,20 @@ def solve_without_scatter(
     tau2: float,
     weights: np.ndarray,
     moments: np.ndarray,
+    grams: np.ndarray = NO_GRAMS,
+    places: np.ndarray = NO_PLACES,
 ) -> None:
     """Solve a slab of neighbourhoods where g = 0: A is then P itself, and v is along d.
 
-    The arguments are those of ``low_rank.solve_with_scatter``, for one factor.
+    The arguments are those of ``low_rank.solve_with_scatter``, for one factor. ``places`` are
+    the slab's bounds in ``grams``, or empty.
     """
     blocks, floor = new_blocks(4, bounds, weights), fill(weights, tau2)
     for n in range(len(bounds) - 1):
         rows = members[bounds[n] : bounds[n + 1]]
         k, own = len(rows), weights[bounds[n] - bounds[0] :]
         d, c, v, w = blocks[0][:k], blocks[1][:k], blocks[2][:k], blocks[3][:k]
+        gram = grams[places[n] : places[n + 1]] if len(places) else grams[:0]
         for lane in range(0, weights.shape[1], LANES):
             gather(differences, products, factor, rows, lane, d, c)
             d_squared, along, c_squared = normalize(d, c, v)
@@ -124,5 +128,5 @@ def solve_without_scatter(
             u, off_vv = project(c, v, along, sigma, floor, guess, w)
             error = rounding_error(v, c_squared, u, off_vv, sigma, floor)
             # Where c is nearly all negative, w is tiny, and is judged on the scale of c.
-            energy, size = filtered_energy(data, rows, w), sqrt(c_squared) / sigma
+            energy, size = energy_of(data, rows, gram, w), sqrt(c_squared) / sigma
             deliver(d, c, w, energy, error, size, own, moments[n], lane)
