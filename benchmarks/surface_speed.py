@@ -65,7 +65,7 @@ def main() -> None:
                 inputs, size = write_surfaces(folder, meshes, args.subjects)
             command = [*ODVBA, "analyze", folder / "participants.tsv", "--variable", "group"]
             command += [*inputs, "--n-procs", 2, "--no-report", "--permutations"]
-            if len(rows) == 0 or (case != "volume" and rows[-1][0] == "volume"):
+            if not rows or rows[-1][0] == "volume":  # untimed, so that its kernels are compiled
                 measure([*command, 19, "--out", folder / "compiled"], memory=False)
             usage = measure([*command, args.permutations, "--out", folder / "out"])
             if args.steps:

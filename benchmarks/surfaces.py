@@ -208,9 +208,9 @@ TABLES = {f.__name__: f for f in (distances, workbench, sudmex, patch, detection
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
-    parser.add_argument("--repeats", type=int, default=6, help="implants of each size")
+    parser.add_argument("--repeats", type=int, default=5, help="implants of each size")
     parser.add_argument("--sets", type=int, default=300, help="null sets")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=2, help="0 and 1 were used in tuning")
     args = parser.parse_args()
     for name in args.tables:
         header, *rows = TABLES[name](args)
