@@ -38,7 +38,7 @@ def test_between_real_fsl_nodes_and_a_sink(assert_effect_found, tmp_path, monkey
     (tmp_path / "fslmaths").symlink_to(niimath.bin)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
     monkeypatch.setenv("FSLOUTPUTTYPE", "NIFTI_GZ")
-    exec(example("pipelines.md", "python", "DataSink"))
+    exec(example("pipelines.md", "python", "DataSink"), {"__name__": "__main__"})
     assert_effect_found()
     assert len(list(Path("corrected").glob("*desc-fwe*"))) == 2
 
@@ -55,15 +55,15 @@ def test_in_place_of_randomise(assert_effect_found):
 
 @needs_slurm
 def test_a_node_on_another_partition(assert_effect_found, tmp_path):
-    exec(example("clusters.md", "python", "run_workflow"))
+    exec(example("clusters.md", "python", "run_workflow"), {"__name__": "__main__"})
     assert_effect_found()
     elsewhere = [job["JobName"] for job in slurm_jobs(tmp_path) if job["Partition"] == "other"]
-    assert elsewhere == ["odvba.ndp"]
+    assert elsewhere == ["odvba.learning_sets"]
 
 
 @needs_slurm
 def test_folds_are_jobs_and_give_the_local_result(tmp_path):
-    command = example("clusters.md", "sh", "--plugin SLURM").replace("odvba run", "odvba classify")
+    command = example("clusters.md", "sh", "--plugin SLURM").replace("odvba analyze", "odvba classify")
     command += " --folds 2 --correction fwe --atlas none"
     run_command(command)
     run_command(re.sub(r"--plugin.*\n", "--out local", command))
