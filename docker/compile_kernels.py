@@ -5,12 +5,22 @@ import tempfile
 
 import nibabel as nib
 import numpy as np
+from scipy.spatial import Delaunay
 
 from odvba_nipype.cli.main import main
 
 SHAPE = (10, 10, 8)
 N_SUBJECTS = 16
+ON_SURFACE = "--image-column thickness --mesh lh.sheet.surf.gii"
 ANALYSES = [
+    "analyze --variable group",
+    "analyze --variable score",
+    "analyze --variable site",
+    "analyze --variable site --preset tuned",
+    "analyze --variable site --method glm",
+    f"analyze --variable group {ON_SURFACE}",
+    f"analyze --variable group --preset tuned {ON_SURFACE}",
+    f"analyze --variable group --method glm {ON_SURFACE}",
     "run --variable group --tfce --cluster-threshold 0.01 --tail-fit",
     "run --variable group --preset paper",
     "run --variable score",
@@ -30,24 +40,41 @@ def save(values, name):
     return name
 
 
+def save_gifti(name, **arrays):
+    parts = [nib.gifti.GiftiDataArray(values, intent) for intent, values in arrays.items()]
+    nib.GiftiImage(darrays=parts).to_filename(name)
+    return name
+
+
+def write_mesh():
+    """A wavy sheet. Returns its number of vertices."""
+    x, y = np.mgrid[:20, :20].reshape(2, -1) * 3.0
+    vertices = np.column_stack([x - 70, y, 8 * np.sin(x / 6)]).astype(np.float32)
+    triangles = Delaunay(vertices[:, :2]).simplices.astype(np.int32)
+    save_gifti("lh.sheet.surf.gii", pointset=vertices, triangle=triangles)
+    return len(vertices)
+
+
 def write_study(seed=0):
     rng = np.random.default_rng(seed)
-    effect = np.zeros(SHAPE)
+    effect, n_vertices = np.zeros(SHAPE), write_mesh()
     effect[2:8, 2:8, 2:6] = 1
     with open("events.tsv", "w") as events:
         events.write("onset\tduration\ttrial_type\n5\t10\ttask\n")
     with open("study.tsv", "w") as table:
-        table.write("participant_id\tgroup\tscore\timage\tlesion\tbold\tevents\n")
+        table.write("participant_id\tgroup\tscore\tsite\timage\tlesion\tbold\tthickness\tevents\n")
         for number in range(N_SUBJECTS):
             group = number % 2
             values = 10 + rng.standard_normal(SHAPE) - 4 * group * effect
+            thickness = rng.normal(2.5, 0.2, n_vertices).astype(np.float32)
             files = (
                 save(values, f"{number}.nii"),
                 save(values < 8, f"{number}_lesion.nii"),
                 save(100 + rng.standard_normal((*SHAPE, 30)), f"{number}_bold.nii"),
+                save_gifti(f"lh.{number}.shape.gii", shape=thickness),
             )
-            score = group + rng.random()
-            print(number, "ab"[group], score, *files, "events.tsv", sep="\t", file=table)
+            variables = "ab"[group], group + rng.random(), "xyz"[number % 3]
+            print(number, *variables, *files, "events.tsv", sep="\t", file=table)
 
 
 if __name__ == "__main__":

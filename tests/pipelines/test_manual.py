@@ -63,7 +63,9 @@ def test_a_node_on_another_partition(assert_effect_found, tmp_path):
 
 @needs_slurm
 def test_folds_are_jobs_and_give_the_local_result(tmp_path):
-    command = example("clusters.md", "sh", "--plugin SLURM").replace("odvba analyze", "odvba classify")
+    command = example("clusters.md", "sh", "--plugin SLURM").replace(
+        "odvba analyze", "odvba classify"
+    )
     command += " --folds 2 --correction fwe --atlas none"
     run_command(command)
     run_command(re.sub(r"--plugin.*\n", "--out local", command))
