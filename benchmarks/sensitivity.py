@@ -69,12 +69,12 @@ def real(args: argparse.Namespace) -> None:
         t = stats.ttest_1samp(others, 0, axis=1).statistic
         confirmed, counts = np.array([t, -t]) > CONFIRMING_T, []
         for settings in METHODS.values():
-            found = analyse(*subset(people, rows), 1023, **settings)
+            found = analyse(*subset(people, rows), 2 ** len(rows), **settings)
             hits = found.p_tfce_fwe <= 0.05
             counts.append([np.sum(hits & confirmed), hits.sum(), np.sum(found.p_fwe <= 0.05)])
         return f"{name}, {len(rows)}", np.array(counts)
 
-    subsets = np.arange(N_TUNING + 2, 30), np.arange(N_TUNING, 30)
+    subsets = np.arange(N_TUNING + 2, 30), np.arange(N_TUNING, 29)
     cases = ((name, people, rows) for name, people in real_effects() for rows in subsets)
     names, counts = zip(*map_in_threads(one, cases, args.n_procs), strict=True)
     confirmed, found, voxelwise = np.moveaxis(counts, 2, 0)
