@@ -102,10 +102,10 @@ def _threshold_sentences(results: Results) -> list[str]:
         pooled = "p_pooled" in results.index["contrasts"][0].get("maps", ())
         if threshold.kind == "q" and pooled and not parameters.get("parametric"):
             element = results.grid.element
+            cap = ", and its q was at most its family-wise p" * (parameters["fdr_method"] == "bh")
             sentences.append(
                 f"For the false discovery rate, each {element}'s p-value came from the "
-                f"standardised null values pooled over {plural(element)}, and its q was at most "
-                "its family-wise p."
+                f"standardised null values pooled over {plural(element)}{cap}."
             )
     else:
         family = _family(results, family_wise=True)
