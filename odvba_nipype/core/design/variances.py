@@ -28,7 +28,7 @@ _N_VOXELS = 16_384
 # No row gets more than this times the median weight, or less than its reciprocal.
 _GREATEST_WEIGHT = 4.0
 # `auto` wants a difference in standard deviation that is both this sure and this large.
-_AUTO_P, _AUTO_RATIO = 0.001, 1.2
+_AUTO_P, _AUTO_BLIND_P, _AUTO_RATIO = 0.001, 0.005, 1.2
 # Fewer subjects than this often all get one sign. If they decide the test, it then nearly ties.
 _FEW = 10
 
@@ -88,9 +88,15 @@ def spread_ratio(sample: np.ndarray, design: Design) -> float:
     """
     if design.flips_signs:
         return 1.0
+    design = design.unweighted()
     blocks = indicators(np.asarray(design.blocks)) if design.adjusts_for_blocks else None
-    trend = _trend(sample, design.unweighted(), None, blocks)
-    return float(np.exp(np.ptp(trend.fitted) / 2)) if trend.p < _AUTO_P else 1.0
+    trend = _trend(_variances(sample, design), design, None, blocks)
+    # One outlier raises the residuals of its whole group, but no spread about the median of all.
+    rows, units = residuals(sample, design), units_of(design)
+    spread = _relative_squares(rows - np.median(rows, axis=1, keepdims=True), rows, units)
+    blind = _trend(spread / np.bincount(units), design, None, blocks)
+    sure = trend.p < _AUTO_P and blind.p < _AUTO_BLIND_P
+    return float(np.exp(np.ptp(trend.fitted) / 2)) if sure else 1.0
 
 
 def _unequal(design: Design, sample: np.ndarray) -> Design:
@@ -98,7 +104,7 @@ def _unequal(design: Design, sample: np.ndarray) -> Design:
     units = indicators(units_of(design))
     if design.nuisance_basis.shape == units.shape and np.allclose(design.residualize(units.T), 0):
         return design  # only each unit's mean is removed: a paired test, which needs no weights
-    trend = _trend(sample, design, design.covariates)
+    trend = _trend(_variances(sample, design), design, design.covariates)
     if trend.f <= 1:
         return design
     # The part of the trend that chance would give is taken off, as James and Stein do.
@@ -109,14 +115,14 @@ def _unequal(design: Design, sample: np.ndarray) -> Design:
 
 
 def _trend(
-    sample: np.ndarray, design: Design, more: np.ndarray | None, given: np.ndarray | None = None
+    variance: np.ndarray, design: Design, more: np.ndarray | None, given: np.ndarray | None = None
 ) -> _Trend:
     """Regress the units' log variances on the tested columns, their leverage and ``more``.
 
     The mean, or the ``given`` columns, are adjusted for.
     """
     units, tested = units_of(design), design.tested_basis
-    variance, ones = _variances(sample, design, units), np.ones((len(units), 1))
+    ones = np.ones((len(units), 1))
     known, columns = variance > 0, [tested, np.square(tested).sum(axis=1)]
     if known.sum() < 4:
         return _Trend(np.zeros(len(units)))
@@ -134,16 +140,21 @@ def _trend(
     return _Trend(fitted[units], f, special.fdtrc(n_terms, dof, f))
 
 
-def _variances(sample: np.ndarray, design: Design, units: np.ndarray) -> np.ndarray:
-    """Each unit's variance about the full model, with all voxels alike; 0 if it cannot be told."""
-    rows, tested = residuals(sample, design), design.tested_basis
-    squares = np.square(rows - rows @ tested @ tested.T)
-    energy = squares.sum(axis=1)
-    varies = energy > 1e-12 * np.square(rows).sum(axis=1)
-    own = np.bincount(units, (1 / energy[varies]) @ squares[varies])
+def _variances(sample: np.ndarray, design: Design) -> np.ndarray:
+    """Each unit's relative variance about the full model; 0 if it cannot be told."""
+    rows, tested, units = residuals(sample, design), design.tested_basis, units_of(design)
+    own = _relative_squares(rows - rows @ tested @ tested.T, rows, units)
     # The share of each unit's error that the model leaves in its residuals.
     left = np.bincount(units, 1 - np.square(np.hstack([design.nuisance_basis, tested])).sum(axis=1))
     return np.divide(own, left, out=np.zeros_like(own), where=(left > 1e-6) & (own > 1e-12))
+
+
+def _relative_squares(errors: np.ndarray, rows: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Each unit's share of a voxel's squared errors, summed over the rows that have errors."""
+    squares = np.square(errors)
+    energy = squares.sum(axis=1)
+    varies = energy > 1e-12 * np.square(rows).sum(axis=1)
+    return np.bincount(units, (1 / energy[varies]) @ squares[varies])
 
 
 def _small_group(design: Design) -> int:

@@ -81,6 +81,11 @@ def test_auto_keeps_shuffling_under_equal_variances_whatever_the_effect():
     assert sum(settle_variances([design], d, "auto") != ([design], []) for d in sets) <= 2
 
 
+def test_auto_does_not_take_one_outlier_for_a_noisy_group():
+    data = noise(0, 1 + 99 * (np.arange(8) == 0), n_subjects=8)
+    assert settle_variances([groups(4, 4)], data, "auto")[1] == []
+
+
 def test_means_and_paired_scans_get_no_weights():
     mean, visits = one_sample(24), MODELS["visits by F"]
     assert settle_variances([mean], model_data(), "unequal") == ([mean], [])
