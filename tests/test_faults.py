@@ -347,7 +347,7 @@ def test_nipypes_own_multiproc_after_the_parent_has_used_threads(table, expected
 # A script with no guard, on a system with no fork and none of POSIX's modules and calls.
 LIKE_WINDOWS = """
 import multiprocessing, os, sys
-import filelock, nipype, numba, psutil  # they have code of their own for Windows
+import filelock, psutil  # they have code of their own for Windows
 
 multiprocessing.set_start_method("spawn")
 for name in ("fcntl", "resource", "pwd", "grp", "termios"):

@@ -11,7 +11,7 @@ from odvba_nipype.execution.stage import NODE_SETTINGS, StageNode, sbatch_reques
 
 __all__ = ["StageNode", "new_workflow", "sbatch_request", "stage_node"]
 
-stock.install()
+_HAS_STOCK_PLUGINS = stock.install()
 
 
 class _Workflow(Workflow):
@@ -37,7 +37,9 @@ class _Workflow(Workflow):
         updatehash: bool = False,
     ) -> Any:
         """Run as any workflow does, with this package's MultiProc, SLURM and SLURMGraph."""
-        if plugin != "Linear" and isinstance(plugin, str) and plugin in PLUGINS:
+        if plugin in (None, "Linear") and not _HAS_STOCK_PLUGINS:
+            plugin = PLUGINS["Linear"](plugin_args)
+        elif plugin != "Linear" and isinstance(plugin, str) and plugin in PLUGINS:
             plugin = PLUGINS[plugin](plugin_args)
         return super().run(plugin, plugin_args, updatehash)
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import networkx as nx
 from nipype import MapNode, Node
-from nipype.pipeline.plugins.base import PluginBase
 from threadpoolctl import threadpool_limits
 
 from odvba_nipype.execution.errors import node_failure
@@ -57,11 +56,13 @@ def run_node(node: Node, updatehash: bool = False, own_process: bool = False) ->
     return None
 
 
-class Scheduler(PluginBase):
+class Scheduler:
     """Walks a graph of jobs, and stops at the first failure.
 
     Beside Nipype's ``status_callback(node, "start" | "end" | "exception")``, the argument
     ``tick_callback()`` is called while the plugin waits.
+
+    It does not derive from Nipype's ``PluginBase``, whose package cannot be imported on Windows.
     """
 
     _waiting: nx.DiGraph
@@ -69,10 +70,14 @@ class Scheduler(PluginBase):
     _updatehash: bool
 
     def __init__(self, plugin_args: dict[str, Any] | None = None) -> None:
-        super().__init__(dict(plugin_args or {}))
+        self.plugin_args = dict(plugin_args or {})
         # Nipype stores the arguments in every MapNode, which is pickled; callbacks may not be.
-        self.plugin_args.pop("status_callback", None)
+        self._status_callback = self.plugin_args.pop("status_callback", None)
         self._tick = self.plugin_args.pop("tick_callback", None) or (lambda: None)
+
+    def run(self, graph: nx.DiGraph, config: Any, updatehash: bool = False) -> None:
+        """Run the nodes of an expanded workflow, as ``Workflow.run`` asks of a plugin."""
+        raise NotImplementedError
 
     def _begin(self, jobs: nx.DiGraph, updatehash: bool) -> None:
         refuse_shared_results(node for job in jobs for node in job.nodes)

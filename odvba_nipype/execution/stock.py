@@ -9,11 +9,8 @@ import math
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
+from functools import cache, wraps
 from typing import Any
-
-from nipype.pipeline.plugins import SLURMGraphPlugin, SLURMPlugin
-from nipype.pipeline.plugins.base import DistributedPluginBase, GraphPluginBase
 
 from odvba_nipype.execution.slurm.jobs import implied_arguments, own_request, read_template
 from odvba_nipype.execution.stage import StageNode, file_delay, refuse_shared_results
@@ -45,7 +42,7 @@ def _fitting(run: Callable[..., Any]) -> Callable[..., Any]:
         if stages := [node for node in graph if isinstance(node, StageNode)]:
             refuse_shared_results(stages)
             _fit_to_machine(plugin, stages)
-            if isinstance(plugin, SLURMPlugin | SLURMGraphPlugin):
+            if any(kind.__name__.startswith("SLURM") for kind in type(plugin).__mro__):
                 _fit_to_slurm(plugin.plugin_args or {}, stages)
             execution = {**config["execution"], "job_finished_timeout": file_delay(config)}
             config = {**config, "execution": execution}
@@ -54,7 +51,13 @@ def _fitting(run: Callable[..., Any]) -> Callable[..., Any]:
     return fitted_run
 
 
-def install() -> None:
-    """Wrap the plugins. It is called once, when the module that makes our nodes is imported."""
+@cache
+def install() -> bool:
+    """Wrap the plugins, once. Returns whether they can be used, which on Windows they cannot."""
+    try:
+        from nipype.pipeline.plugins.base import DistributedPluginBase, GraphPluginBase
+    except ImportError:  # one of them imports pwd
+        return False
     for base in (DistributedPluginBase, GraphPluginBase):
         base.run = _fitting(base.run)
+    return True

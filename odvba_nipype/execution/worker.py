@@ -1,5 +1,6 @@
 """A worker process whose death is noticed, and which does not outlive its parent."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -17,6 +18,8 @@ from nipype import Node
 from odvba_nipype.execution.errors import RESUME, ExecutionError
 from odvba_nipype.execution.scheduler import run_node
 
+_LOGGERS = ("nipype.workflow", "nipype.interface", "nipype.utils")
+
 
 def _kill_descendants(pid: int) -> None:
     """The programs that a node of the user's pipeline may have started."""
@@ -32,7 +35,9 @@ def _follow_parent(sentinel: int) -> None:
     os._exit(1)
 
 
-def _serve(connection: Connection) -> None:
+def _serve(connection: Connection, log_levels: dict[str, int]) -> None:
+    for name, level in log_levels.items():  # a spawned process starts with Nipype's own
+        logging.getLogger(name).setLevel(level)
     # The parent answers an interrupt, which the terminal sends to all of us.
     signal.signal(signal.SIGINT, lambda *_: None)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -68,7 +73,8 @@ class Worker:
         method = start_method or multiprocessing.get_start_method(allow_none=True) or usual
         context: Any = multiprocessing.get_context(method)
         self._connection, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=[theirs])
+        levels = {name: logging.getLogger(name).level for name in _LOGGERS}
+        self._process = context.Process(target=_serve, args=[theirs, levels])
         with nullcontext() if needs_main else _script_hidden():
             self._process.start()
         theirs.close()
