@@ -20,6 +20,7 @@ ANALYSES = [
     "analyze --variable site --method glm",
     f"analyze --variable group {ON_SURFACE}",
     f"analyze --variable group --preset tuned {ON_SURFACE}",
+    f"analyze --variable group --preset paper {ON_SURFACE}",
     f"analyze --variable group --method glm {ON_SURFACE}",
     "run --variable group --tfce --cluster-threshold 0.01 --tail-fit",
     "run --variable group --preset paper",
