@@ -9,9 +9,18 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import markdown_table
 from odvba_nipype.core.design.model import Design
-from odvba_nipype.core.odvba.method import cover_for
-from odvba_nipype.core.odvba.ndp import Learner, learning_spectra, prepare_data, solve_ndp
+from odvba_nipype.core.design.relabel import Relabeller
+from odvba_nipype.core.inference.enhance import Enhancer
+from odvba_nipype.core.odvba.method import build_odvba, cover_for
+from odvba_nipype.core.odvba.ndp import (
+    Learner,
+    learning_grams,
+    learning_spectra,
+    prepare_data,
+    solve_ndp,
+)
 from odvba_nipype.core.odvba.presets import resolve_parameters
+from odvba_nipype.core.odvba.solver.grams import gram_bounds
 from odvba_nipype.simulate.anatomy import Anatomy
 
 N_SUBJECTS, N_PERMUTATIONS, LANES = 100, 2000, 64
@@ -36,14 +45,34 @@ def main() -> None:
     peak = 2 * 2000**3 / seconds(lambda: square @ square) / 1e9
     rows: list[list[Any]] = [["float32 matrix product, GFLOP/s", peak]]
 
+    method, enhancer = build_odvba(data, design, grid, "multiscale"), Enhancer(grid)
+    labellings = Relabeller(design).null(range(method.batch_size))
+    each = seconds(lambda: method(labellings)) / method.batch_size
+    # The product of the data and a relabelling, and two sums over each neighbourhood.
+    flops = sum(2 * own.data.size + 4 * len(own.neighborhoods.members) for own in method.levels)
+    maps = method(labellings)[..., 0].copy()
+    rows += [
+        ["`multiscale`: all filters of one relabelling, ms", 1e3 * each],
+        ["`multiscale`: share of the product's rate, %", 100 * flops / each / 1e9 / peak],
+        [
+            "TFCE maximum of both directions, ms",
+            1e3 * seconds(lambda: [*map(enhancer.highest, maps)]),
+        ],
+        [
+            "Whole TFCE maps of both directions, ms",
+            1e3 * seconds(lambda: [*map(enhancer.tfce, maps)]),
+        ],
+    ]
     for preset in ("tuned", "paper"):
         parameters = resolve_parameters(preset)
         cover, prepared = cover_for(grid, parameters), prepare_data(data, design, grid, parameters)
         spectra = learning_spectra(prepared, cover, parameters)
-        learner = Learner(prepared, cover, design, parameters, spectra)
+        grams = learning_grams(prepared, cover, parameters)
+        learner = Learner(prepared, cover, design, parameters, spectra, grams)
         batch = seconds(lambda at=learner: sum(1 for _ in at.learn(at.objective(regressors))))
-        # Only the products that no solve can do without: d, and Zw or five with the eigenvectors.
-        ranks = 5 * np.minimum(cover.sizes, N_SUBJECTS) if preset == "paper" else N_SUBJECTS
+        # Only the matrix products: d, and the filter's energy or five with the eigenvectors.
+        energy = np.where(np.diff(gram_bounds(cover, N_SUBJECTS)), cover.sizes / 2, N_SUBJECTS)
+        ranks = 5 * np.minimum(cover.sizes, N_SUBJECTS) if preset == "paper" else energy
         flops = 2 * LANES * (np.sum(ranks * cover.sizes) + data.size)
         rows += [
             [f"`{preset}`: cover, s", seconds(lambda p=parameters: cover_for(grid, p))],
@@ -61,7 +90,7 @@ def main() -> None:
     rows += [
         ["One solve at k = 400, with its share of the decomposition, microseconds", 1e6 * fast],
         ["The same by the paper's eigenvalue and updates, ms", 1e3 * slow],
-        ["Times faster", slow / fast],
+        ["Ratio", slow / fast],
     ]
     print(markdown_table(["Measure", "Value"], rows))
 

@@ -1,7 +1,7 @@
-"""Time and memory of ``odvba run``, from files to maps, against its peers on two cores.
+"""Time and memory of the commands, from files to the results folder, against peers on two cores.
 
-``methods`` and ``tfce`` run 100 simulated subjects at 2 mm with 2,000 permutations, and ``scale``
-raises one of these at a time. ``tfce`` needs MRtrix3; ``scale`` needs 8 GB of temporary disk.
+``methods`` and ``peers`` run 100 simulated subjects at 2 mm with 2,000 permutations, and ``scale``
+raises one of these at a time. ``peers`` needs MRtrix3; ``scale`` needs 8 GB of temporary disk.
 """
 
 import argparse
@@ -9,21 +9,35 @@ import re
 import shutil
 import subprocess
 import sys
-from collections import defaultdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import nibabel as nib
 import numpy as np
-from nilearn.image import smooth_img
+import pandas as pd
 
 from benchmarks.measure import Usage, markdown_table, measure, step_seconds
-from benchmarks.speed_peers import mrclusterstats_seconds, nilearn_seconds
+from benchmarks.speed_peers import mrclusterstats_seconds, nilearn_seconds, nilearn_tfce_seconds
 
 ODVBA = [sys.executable, "-m", "odvba_nipype"]
 N_PERMUTATIONS = 2000
-SCALE_REPEATS = 2
+REPEATED = "--formula visit --test visit --subject person"
+CASES = {
+    "`analyze`": "analyze",
+    "with the report": "analyze --report",
+    "on one core": "analyze --n-procs 1",
+    "a continuous variable": "analyze --variable score",
+    "F test of three groups": "analyze --variable site",
+    "repeated measures": f"analyze {REPEATED}",
+    "`--method glm`": "analyze --method glm",
+    "`run`": "run",
+    "`run`, on one core": "run --n-procs 1",
+    "`run`, a continuous variable": "run --variable score",
+    "`run`, F test of three groups": "run --variable site",
+    "`run --tfce`": "run --tfce",
+    "`run --preset paper`": "run --preset paper",
+}
 
 
 def simulated(folder: Path, n_subjects: int = 100, voxel_size: float = 2) -> Path:
@@ -31,37 +45,29 @@ def simulated(folder: Path, n_subjects: int = 100, voxel_size: float = 2) -> Pat
     if not cohort.exists():
         size = ["--n-subjects", n_subjects, "--voxel-size", voxel_size]
         measure([*ODVBA, "simulate", "--out", cohort, *size])
+    return with_designs(cohort)
+
+
+def with_designs(cohort: Path) -> Path:
+    """Add three sites to the table, and take its rows as two visits each of half as many people."""
+    table = pd.read_csv(cohort / "participants.tsv", sep="\t")
+    rows = np.arange(len(table))
+    table = table.assign(site=np.array([*"abc"])[rows % 3], person=rows // 2, visit=rows % 2)
+    table.to_csv(cohort / "participants.tsv", sep="\t", index=False)
     return cohort
 
 
-def smoothed(cohort: Path) -> Path:
-    copy = cohort.with_name(f"{cohort.name}_smoothed")
-    if not copy.exists():
-        shutil.copytree(cohort, copy, ignore=shutil.ignore_patterns("out"))
-        for image in copy.rglob("sub-*.nii.gz"):
-            smooth_img(image, 8).to_filename(image)
-    return copy
-
-
-def with_head_size(cohort: Path) -> Path:
-    """Add a third covariate to the table."""
-    table = cohort / "participants.tsv"
-    header, *rows = table.read_text().splitlines()
-    if "icv" not in header:
-        sizes = np.random.default_rng(0).normal(1500, 120, len(rows))
-        rows = [f"{row}\t{size:.0f}" for row, size in zip(rows, sizes, strict=True)]
-        table.write_text("\n".join([f"{header}\ticv", *rows]) + "\n")
-    return cohort
-
-
-def command(cohort: Path, options: str) -> list[str]:
-    """Later options replace earlier ones."""
-    common = f"--variable group --permutations {N_PERMUTATIONS} --n-procs 2 --no-report {options}"
+def command(cohort: Path, words: str) -> list[str]:
+    """``words`` are a command and its options, which replace the usual ones."""
+    name, *options = words.split()
+    usual = ["--permutations", N_PERMUTATIONS, "--n-procs", 2]
+    usual += [] if "--formula" in options else ["--variable", "group"]
+    usual += [] if "--report" in options else ["--no-report"]
     files = [cohort / "participants.tsv", "--mask", cohort / "mask.nii.gz", "--out", cohort / "out"]
-    return [*ODVBA, "run", *map(str, files), *common.split()]
+    return [*ODVBA, name, *map(str, files + usual), *(o for o in options if o != "--report")]
 
 
-def run(cohort: Path, options: str = "") -> Usage:
+def run(cohort: Path, options: str) -> Usage:
     shutil.rmtree(cohort / "out", ignore_errors=True)
     usage = measure(command(cohort, options))
     print(f"{cohort.name} {options}: {usage}", file=sys.stderr, flush=True)
@@ -82,63 +88,70 @@ HEADER = ["Case", "Seconds", "Peak GB", "`--dry-run` says"]
 
 
 def methods(folder: Path) -> None:
-    plain, peer = (
-        with_head_size(simulated(folder)),
-        nilearn_seconds(simulated(folder), N_PERMUTATIONS),
-    )
-    smooth = smoothed(plain)
-    rows: list[list[Any]] = [["nilearn `permuted_ols`", peer, "", "", 1.0, ""]]
-    for preset in ("tuned", "paper"):
-        cases = {
-            "two groups": (plain, ""),
-            "one core": (plain, "--n-procs 1"),
-            "three covariates": (plain, "--covariates age sex icv"),
-            "smoothed by 8 mm": (smooth, ""),
-            "continuous": (plain, "--variable score"),
-            "continuous, smoothed": (smooth, "--variable score"),
-        }
-        found = [
-            row(f"`{preset}`, {n}", c, f"--preset {preset} {o}") for n, (c, o) in cases.items()
+    cohort, steps = simulated(folder), {}
+    peer = nilearn_seconds(cohort, N_PERMUTATIONS)
+    rows: list[list[Any]] = [["nilearn `permuted_ols`", peer, "", "", 1.0]]
+    for name, words in CASES.items():
+        usage, cells = row(name, cohort, words)
+        rows.append([*cells, usage.seconds / peer])
+        own = step_seconds(cohort / "out" / "work")
+        steps[name] = {**own, "start-up and the rest": usage.seconds - sum(own.values())}
+        steps[name]["all"] = usage.seconds
+    print(markdown_table([*HEADER, "Ratio to the peer"], rows))
+    for two, one in [("`analyze`", "on one core"), ("`run`", "`run`, on one core")]:
+        rows = [
+            [name, own, steps[two][name], own / steps[two][name]]
+            for name, own in steps[one].items()
         ]
-        rows += [[*cells, u.seconds / peer, u.seconds / found[0][0].seconds] for u, cells in found]
-    print(markdown_table([*HEADER, "Times the peer", "Times two groups"], rows))
+        print(
+            f"\n{markdown_table([f'Step of {two}', 'Seconds on one core', 'On two', 'Gain'], rows)}"
+        )
 
 
-def tfce(folder: Path) -> None:
+def peers(folder: Path) -> None:
     cohort = simulated(folder)
-    peer = mrclusterstats_seconds(cohort, N_PERMUTATIONS)
-    rows: list[list[Any]] = [["MRtrix3 `mrclusterstats`", peer, "", "", 1.0]]
-    for preset in ("tuned", "paper"):
-        usage, cells = row(f"O-TFCE, `{preset}`", cohort, f"--tfce --preset {preset}")
-        rows.append([*cells, peer / usage.seconds])
-    print(markdown_table([*HEADER, "Times faster"], rows))
+    times = {
+        "`analyze`": run(cohort, "analyze").seconds,
+        "nilearn `permuted_ols` with TFCE": nilearn_tfce_seconds(cohort, N_PERMUTATIONS),
+        "MRtrix3 `mrclusterstats`": mrclusterstats_seconds(cohort, N_PERMUTATIONS),
+    }
+    rows = [[name, seconds, seconds / times["`analyze`"]] for name, seconds in times.items()]
+    print(markdown_table(["Program", "Seconds", "Ratio"], rows))
 
 
 def scale(folder: Path) -> None:
-    """The quickest of several runs of each case, made in turn."""
     cases = {
         "as above": (100, 2, N_PERMUTATIONS),
         "20,000 permutations": (100, 2, 10 * N_PERMUTATIONS),
         "1,000 subjects": (1000, 2, N_PERMUTATIONS),
         "1 mm": (100, 1, N_PERMUTATIONS),
     }
-    runs = defaultdict(list)
-    for name, (n_subjects, voxel_size, n_permutations) in [*cases.items()] * SCALE_REPEATS:
-        cohort = simulated(folder, n_subjects, voxel_size)
-        found = row(name, cohort, f"--permutations {n_permutations}")
-        runs[name].append((*found, step_seconds(cohort / "out" / "work")))
     rows: list[list[Any]] = []
     steps = {}
     for name, (n_subjects, voxel_size, n_permutations) in cases.items():
-        mask = nib.load(simulated(folder, n_subjects, voxel_size) / "mask.nii.gz")
-        values = n_subjects * np.count_nonzero(mask.dataobj)
-        usage, cells, steps[name] = min(runs[name], key=lambda own: own[0].seconds)
+        cohort = simulated(folder, n_subjects, voxel_size)
+        usage, cells = row(name, cohort, f"analyze --permutations {n_permutations}")
+        steps[name] = step_seconds(cohort / "out" / "work")
+        n_voxels = np.count_nonzero(nib.load(cohort / "mask.nii.gz").dataobj)
+        work = n_subjects * n_voxels * n_permutations
         if not rows:
-            base_seconds, base_work = usage.seconds, values * n_permutations
-        ratios = [values * n_permutations / base_work, usage.seconds / base_seconds]
-        rows.append([*cells, *ratios, 8 * values / 2**30 + 1])
-    print(markdown_table([*HEADER, "Times the work", "Times the time", "Allowed GB"], rows))
+            base_seconds, base_work = usage.seconds, work
+        rows.append([*cells, work / base_work, usage.seconds / base_seconds])
+    print(markdown_table([*HEADER, "Ratio of work", "Ratio of time"], rows))
     print(f"\n{cluster_estimate(steps['as above'], steps['1,000 subjects'])}")
+
+
+def designs(folder: Path) -> None:
+    """Growth for other designs, from a smaller study so that it takes minutes."""
+    sizes = [(100, 4.3, 500), (100, 4.3, 5000), (1000, 4.3, 500), (100, 2, 500)]
+    rows = []
+    for name, words in {"F test": "--variable site", "Repeated measures": REPEATED}.items():
+        base, *others = (
+            run(simulated(folder, n, size), f"analyze {words} --permutations {count}").seconds
+            for n, size, count in sizes
+        )
+        rows.append([name, base, *(seconds / base for seconds in others)])
+    print(markdown_table(["Design", "Seconds", "Permutations", "Subjects", "Voxels"], rows))
 
 
 def cluster_estimate(hundred: dict[str, float], thousand: dict[str, float]) -> str:
@@ -159,15 +172,15 @@ def cluster_estimate(hundred: dict[str, float], thousand: dict[str, float]) -> s
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (methods, tfce, scale)}
+    parts = {part.__name__: part for part in (methods, peers, scale, designs)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=list(parts))
     parser.add_argument("--cohorts", type=Path, help="keep the simulated cohorts here")
     args = parser.parse_args()
     with TemporaryDirectory() as temporary:
         folder = (args.cohorts or Path(temporary)).absolute()
-        for preset in ("tuned", "paper"):  # compiles the kernels, once for an install
-            run(simulated(folder, 20, 6), f"--preset {preset} --tfce --permutations 63")
+        for words in CASES.values():  # compiles the kernels, once for an install
+            run(simulated(folder, 20, 6), f"{words} --permutations 63")
         for name in args.parts:
             parts[name](folder)
 

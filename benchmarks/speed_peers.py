@@ -1,4 +1,4 @@
-"""The programs that ``odvba run`` is timed against, on the same cohort."""
+"""The programs that ``odvba`` is timed against, on the same cohort."""
 
 import subprocess
 import sys
@@ -11,29 +11,37 @@ from benchmarks.measure import measure
 
 _NILEARN = """
 import sys, time, pandas
+from nilearn.maskers import NiftiMasker
 from nilearn.masking import apply_mask
 from nilearn.mass_univariate import permuted_ols
 table = pandas.read_csv("participants.tsv", sep="\\t")
 data = apply_mask(list(table["image"]), "mask.nii.gz")
 group = (table[["group"]] == "control").to_numpy(float)
+more = {"tfce": True, "masker": NiftiMasker("mask.nii.gz").fit()} if sys.argv[3:] else {}
 began = time.perf_counter()
-permuted_ols(group, data, n_perm=int(sys.argv[1]), n_jobs=int(sys.argv[2]), random_state=0)
+permuted_ols(group, data, n_perm=int(sys.argv[1]), n_jobs=int(sys.argv[2]), random_state=0, **more)
 print(time.perf_counter() - began)
 """
 
 
+def _nilearn(cohort: Path, *arguments: object) -> float:
+    command = [sys.executable, "-c", _NILEARN, *map(str, arguments)]
+    return float(subprocess.check_output(command, cwd=cohort, text=True).split()[-1])
+
+
 def nilearn_seconds(cohort: Path, n_permutations: int) -> float:
-    """``permuted_ols`` alone, without reading: the better of one job with two threads, and two."""
+    """``permuted_ols`` alone with two jobs, without reading the images."""
+    return _nilearn(cohort, n_permutations, 2)
 
-    def seconds(n_jobs: int) -> float:
-        command = [sys.executable, "-c", _NILEARN, str(n_permutations), str(n_jobs)]
-        return float(subprocess.check_output(command, cwd=cohort, text=True).split()[-1])
 
-    return min(seconds(1), seconds(2))
+def nilearn_tfce_seconds(cohort: Path, n_permutations: int) -> float:
+    """The same with its TFCE, extrapolated from runs of 2 and 10 permutations."""
+    short, long = (_nilearn(cohort, n, 2, "tfce") for n in (2, 10))
+    return short + (long - short) / 8 * (n_permutations - 2)
 
 
 def mrclusterstats_seconds(cohort: Path, n_permutations: int) -> float:
-    """TFCE of one direction by MRtrix3, extrapolated from runs of 20 and 60 permutations."""
+    """TFCE of one direction by MRtrix3, extrapolated from runs of 10 and 30 permutations."""
     table = pd.read_csv(cohort / "participants.tsv", sep="\t")
     (cohort / "files.txt").write_text("\n".join(table["image"]) + "\n")
     np.savetxt(cohort / "design.txt", np.c_[np.ones(len(table)), table["group"] == "control"])
@@ -42,6 +50,6 @@ def mrclusterstats_seconds(cohort: Path, n_permutations: int) -> float:
         "mrclusterstats files.txt design.txt contrast.txt mask.nii.gz peer_ -force -nthreads 2"
     )
     short, long = (
-        measure([*command.split(), "-nshuffles", n], cwd=cohort).seconds for n in (20, 60)
+        measure([*command.split(), "-nshuffles", n], cwd=cohort).seconds for n in (10, 30)
     )
-    return short + (long - short) / 40 * (n_permutations - 20)
+    return short + (long - short) / 20 * (n_permutations - 10)
