@@ -31,15 +31,24 @@ _ROUNDING = 0.1
 _FORMATS = "Give NIfTI, Analyze or MGZ volumes."
 
 
-class Source(NamedTuple):
-    """One subject's image: a file and, if that holds several, the volume's index.
+class _Pair(NamedTuple):
+    path: str
+    volume: int | None = None
+
+
+class Source(_Pair):
+    """One subject's image. It unpacks into a file and, if that holds several, the volume's index.
 
     Where a surface map comes as two files, ``path`` is the left hemisphere and ``other`` the right.
     """
 
-    path: str
-    volume: int | None = None
     other: str | None = None
+
+    def __new__(cls, path: str, volume: int | None = None, other: str | None = None) -> "Source":
+        """Keep ``other`` beside the pair, so that code which unpacks a source need not know it."""
+        source = super().__new__(cls, path, volume)
+        source.other = other
+        return source
 
     def __str__(self) -> str:
         return self.path if self.volume is None else f"volume {self.volume + 1} of {self.path}"
@@ -164,7 +173,7 @@ def open_image(path: str | Path, analyze_orientation: str | None = None) -> Imag
 
 def check_index(source: Source, count: int, noun: str = "volume") -> None:
     """Refuse a source that does not pick one of the ``count`` images in its file."""
-    path, index, _ = source
+    path, index = source
     if index is None and count > 1:
         raise InputError(
             f"{path} has {count} {noun}s. Give one map per subject, a single file of all subjects "

@@ -133,7 +133,7 @@ class Matcher:
         found: list[Match] = []
         for left, right in zip(*map(self._from_column, columns), strict=True):
             if isinstance(left, Source) and isinstance(right, Source):
-                found.append(left._replace(other=right.path))
+                found.append(Source(left.path, left.volume, right.path))
             else:
                 found.append(left if isinstance(left, str) else right)
         return found

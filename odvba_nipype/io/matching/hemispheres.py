@@ -32,7 +32,7 @@ def with_right(matches: Sequence[Source | str], listed: Collection[str]) -> list
         if isinstance(match, str):
             joined.append(match)
         elif partners[match.path]:
-            joined.append(match._replace(other=partners[match.path]))
+            joined.append(Source(match.path, match.volume, partners[match.path]))
         else:
             side = _SIDES.get(hemisphere_of(match.path) or "", "one")
             joined.append(f"there is only the {side} hemisphere, {match.path}")

@@ -65,7 +65,8 @@ def test_lists_and_columns():
 
 def test_stacks():
     right, left = (write_maps(f"{h}h.all.mgh", len(IDS)) for h in "rl")
-    assert images_of(in_files=[right, left]) == [(left, i, right) for i in range(len(IDS))]
+    found = [(*image, image.other) for image in images_of(in_files=[right, left])]
+    assert found == [(left, i, right) for i in range(len(IDS))]
     request = StudyRequest(images="?h.all.mgh", one_sample=True)
     assert read_rows(request).files["image"] == images_of(images="?h.all.mgh")
 
@@ -73,7 +74,8 @@ def test_stacks():
 @pytest.mark.parametrize("pattern", ["{participant_id}.*.func.gii,2", "*.func.gii,2"])
 def test_one_of_several_maps_in_each_file(pattern):
     pairs = write_pairs("{id}.{H}.func.gii", 2)
-    assert images_of(images=pattern) == [(left, 1, right) for left, right in pairs]
+    found = [(*image, image.other) for image in images_of(images=pattern)]
+    assert found == [(left, 1, right) for left, right in pairs]
 
 
 @pytest.mark.parametrize(("row", "gone", "left"), [(0, 0, "right"), (5, 1, "left")])
