@@ -9,6 +9,11 @@ SIGNED_RULE = "voxels that the signed maps all cover"
 _TISSUE_FLOOR = 0.1
 _SIGNED_FLOOR = 1e-3
 _SIGNED_SHARE = 0.05
+_EVEN_SHARE = 0.75
+_EDGE_SHARE = 0.25
+_FILLED_SHARE = 0.9
+# Probabilities of tissue, also when modulated, stay below this.
+_MOST_TISSUE = 3.0
 # Brain masks in MNI space, which is roomy, hold about 1.9 litres.
 _LARGEST_BRAIN_LITRES = 3.0
 
@@ -57,11 +62,19 @@ def mask_floor(
     # The strong voxels are positive: either tissue, or one region of a signed map. Faint voxels of
     # both signs around tissue are noise or ringing, which varies far less than the tissue does and
     # does not outnumber it many times over.
-    faint = ~strong & (mean <= (1 - 2 * _SIGNED_SHARE) * magnitude)
+    both_signs = mean <= (1 - 2 * _SIGNED_SHARE) * magnitude
+    faint = ~strong & both_signs
     n_strong = np.count_nonzero(strong)
-    signed = np.count_nonzero(faint & (magnitude > _SIGNED_FLOOR * top)) > 5 * n_strong
+    n_field = np.count_nonzero(faint & (magnitude > _SIGNED_FLOOR * top))
+    signed = n_field > 5 * n_strong
     if not signed and spread is not None and 10 * np.count_nonzero(faint) > n_strong:
         signed = 4 * np.median(spread[used][faint]) > np.median(spread[used][strong])
+    # A large region is a plateau in an even field of both signs, whereas tissue has partial volumes
+    # and ringing dies away. A phantom in noise has neither, but fills the grid in tissue's units.
+    even = n_field > max(n_strong / 10, _EVEN_SHARE * np.count_nonzero(~strong))
+    region = magnitude[strong & ~both_signs]
+    if not signed and even and np.count_nonzero(region < top / 2) < _EDGE_SHARE * len(region):
+        signed = top > _MOST_TISSUE or used.mean() < _FILLED_SHARE
     if signed:
         return True, _SIGNED_FLOOR * float(np.percentile(magnitude[faint], 98))
     return False, _TISSUE_FLOOR * top

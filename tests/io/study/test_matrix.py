@@ -78,6 +78,24 @@ def test_one_strong_region_does_not_make_a_signed_map_tissue(region, effect, bac
     assert np.array_equal(Read(**MEAN).grid.mask, brain)
 
 
+@pytest.mark.parametrize(("unit", "background"), [(1, 0), (1, 1), (0.03, 0)])
+def test_nor_does_a_large_region_whose_height_varies(unit, background):
+    rng = np.random.default_rng(0)
+    volumes = rng.normal(size=(8, *SHAPE))
+    volumes[:, :4] += rng.uniform(10, 50, (8, 1, 1, 1))
+    brain = BRAIN | bool(background)
+    write_study((unit * volumes * brain).astype(np.float32))
+    assert np.array_equal(Read(**MEAN).grid.mask, brain)
+
+
+def test_faint_noise_around_partial_volumes_leaves_them_tissue():
+    rng = np.random.default_rng(0)
+    grey = rng.uniform(0.15, 0.9, SHAPE) * rng.uniform(0.5, 1.5, (8, 1, 1, 1))
+    grey[:, 4:] = 0
+    write_study(((grey + rng.normal(0, 0.01, grey.shape)) * BRAIN).astype(np.float32))
+    assert np.array_equal(Read(**MEAN).grid.mask, BRAIN & (grey[0] > 0))
+
+
 def test_a_few_huge_values_do_not_either():
     volumes = signed()
     volumes[:, 3, 4, 3] += 1e5
