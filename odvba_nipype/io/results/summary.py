@@ -51,10 +51,15 @@ def threshold_warnings(results: Results, threshold: Threshold) -> list[str]:
     if threshold.correction == "none":
         elements = plural(results.grid.element)
         warnings.append(f"The threshold is not corrected for testing many {elements}.")
+    limits: dict[str, list[str]] = {}
     for test in results.tests:
-        if not any(contrast["n_clusters"] for contrast in test):
-            warnings += filter(None, [_too_few(results, test, threshold)])
-    return list(dict.fromkeys(warnings))
+        found = any(contrast["n_clusters"] for contrast in test)
+        if not found and (limit := _too_few(results, test, threshold)):
+            limits.setdefault(limit, []).append(" and ".join(own["name"] for own in test))
+    for limit, names in limits.items():
+        of_all = len(names) == len(results.tests)
+        warnings.append(limit if of_all else f"For {'; '.join(names)}: {limit}")
+    return warnings
 
 
 def _too_few(results: Results, test: list[dict[str, Any]], threshold: Threshold) -> str | None:

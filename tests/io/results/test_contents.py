@@ -72,6 +72,16 @@ def test_several_tests_keep_their_own_names_designs_and_effect_sizes(tmp_path):
     assert "F with 2 and 15 degrees of freedom" in text_of("out")
 
 
+def test_a_warning_of_too_few_permutations_names_its_test(tmp_path):
+    groups, age = two_groups(18), np.random.default_rng(0).normal(size=18)
+    names = {"positive": "older", "negative": "younger"}
+    slope = Design.linear(groups.subjects, age, np.ones(18), name=names, variable="age")
+    publish(make_study(tmp_path, SMALL, groups, others=[slope], n=199), "out", correction="fdr")
+    warnings = load_results("out").index["threshold_warnings"]
+    assert warnings[0].startswith("For controlGtPatient and patientGtControl: 199 permutations")
+    assert all(warning.startswith("For ") for warning in warnings)
+
+
 def test_the_map_of_counts(tmp_path):
     design = replace(two_groups(), missing=np.array([[3, 0], [3, 1], [5, 2]]))
     publish(make_study(tmp_path, SMALL, design), "out")
