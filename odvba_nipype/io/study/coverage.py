@@ -73,6 +73,8 @@ class _Survey:
         if study.cortex is not None:
             # The medial wall is zero for everyone, and a thickness of zero is no measurement.
             self.candidates = (spool.n_present > 0) & study.cortex[: spool.size]
+            if study.template_wall is not None and self.candidates.all():
+                self.candidates = ~study.template_wall
             self.zero_is_gap = bool(np.median(self.n_zero[self.candidates].tolist() or 0) < n / 10)
             rule = "all cover" if self.zero_is_gap else "reach"
             self.rule = f"vertices outside the medial wall that the maps {rule}"

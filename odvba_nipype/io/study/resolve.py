@@ -21,7 +21,13 @@ from odvba_nipype.io.study.enhancement import enhancement_settings, skeleton_not
 from odvba_nipype.io.study.request import StudyRequest
 from odvba_nipype.io.study.sources import open_sources, refuse_surfaces
 from odvba_nipype.io.surfaces import regions
-from odvba_nipype.io.surfaces.meshes import cortex_label, mesh_names, read_meshes
+from odvba_nipype.io.surfaces.meshes import (
+    FSAVERAGE5,
+    cortex_label,
+    fsaverage5_wall,
+    mesh_names,
+    read_meshes,
+)
 from odvba_nipype.io.surfaces.space import SurfaceSpace
 from odvba_nipype.io.surfaces.study import (
     STANDARD_MESHES,
@@ -59,6 +65,8 @@ class Study:
         The size of the given mask, or an estimate of the automatic one's.
     cortex
         On a surface, the places outside the medial wall, as far as that is known in advance.
+    template_wall
+        The mesh's own medial wall, for maps that come with no mask and do not mark theirs.
     settings
         The connectivity and the exponents of TFCE that were asked for.
     derivatives
@@ -79,6 +87,7 @@ class Study:
     settings: Mapping[str, Any] = field(default_factory=dict)
     missing_voxels: str = DEFAULTS["missing_voxels"]
     derivatives: Mapping[str, Any] | None = None
+    template_wall: np.ndarray | None = None
 
     @property
     def designs(self) -> list[Design]:
@@ -185,7 +194,10 @@ def _on_surfaces(request: StudyRequest, cohort: Cohort) -> Study:
     n_voxels = int(np.count_nonzero(cortex if mask is None else cortex & mask))
     design, excluded, coding = cohort.design, cohort.excluded, cohort.covariate_coding
     study = Study(design, images, volumes, space, mask, n_voxels, notices, excluded, coding)
-    return replace(study, cortex=cortex)
+    wall = None
+    if mask is None and space.layout is None and surfaces[0].path == FSAVERAGE5:
+        wall = np.concatenate([fsaverage5_wall(side) for side in space.spans])
+    return replace(study, cortex=cortex, template_wall=wall)
 
 
 def _hemispheres(images: list[Source], request: StudyRequest, notices: list[str]) -> list[Source]:

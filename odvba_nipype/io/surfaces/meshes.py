@@ -25,6 +25,7 @@ from odvba_nipype.io.surfaces.names import SIDE_NAMES, hemisphere_of
 
 FSAVERAGE5 = "fsaverage5"
 
+_THINNEST_CORTEX_MM = 1.0
 _STATED_SHAPES = {
     "Spherical": "sphere",
     "Sphere": "sphere",
@@ -59,7 +60,7 @@ def read_meshes(mesh: str | Sequence[str]) -> list[Surface]:
     """The surfaces that ``--mesh`` names. Of two, the first is the left one."""
     names = mesh_names(mesh)
     if names == [FSAVERAGE5]:
-        return [_fsaverage5("left"), _fsaverage5("right")]
+        return [_fsaverage5("L"), _fsaverage5("R")]
     if len(names) > 2 or FSAVERAGE5 in names:
         raise InputError("--mesh takes one file, two files (left, then right), or fsaverage5.")
     surfaces = [read_surface(name) for name in names]
@@ -130,6 +131,12 @@ def cortex_label(mesh: str) -> Path | None:
     return label if path.parent.name == "surf" and label.is_file() else None
 
 
+def fsaverage5_wall(side: str) -> np.ndarray:
+    """The vertices where the template is too thin to be cortex: the core of the medial wall."""
+    thickness: Any = nib.load(_shipped("thick", side))
+    return np.asarray(thickness.agg_data() < _THINNEST_CORTEX_MM)
+
+
 def _no_geometry(path: str) -> InputError:
     return InputError(
         f"The mesh {path} holds no vertices and triangles. Give a surface's geometry, such as a "
@@ -158,10 +165,15 @@ def _side_by_place(both: Sequence[Surface], surface: Surface) -> str | None:
 
 
 def _fsaverage5(side: str) -> Surface:
-    """Halfway between the white and pial surfaces that nilearn ships, without importing it."""
+    """Halfway between the white and pial surfaces."""
+    white, pial = (read_surface(_shipped(name, side)) for name in ("white", "pial"))
+    return Surface(FSAVERAGE5, (white.vertices + pial.vertices) / 2, white.faces, white.side)
+
+
+def _shipped(name: str, side: str) -> str:
+    """A file of the fsaverage5 that nilearn ships, found without importing it."""
     spec = find_spec("nilearn")
     if spec is None or spec.origin is None:
         raise InputError("fsaverage5 comes with nilearn. Install it: pip install nilearn")
     folder = Path(spec.origin).parent / "datasets" / "data" / FSAVERAGE5
-    white, pial = (read_surface(str(folder / f"{n}_{side}.gii.gz")) for n in ("white", "pial"))
-    return Surface(FSAVERAGE5, (white.vertices + pial.vertices) / 2, white.faces, white.side)
+    return str(folder / f"{name}_{SIDE_NAMES[side]}.gii.gz")

@@ -1,5 +1,6 @@
 """Surface maps in every format, from files to the matrix and back to files."""
 
+import pickle
 import shutil
 import subprocess
 from pathlib import Path
@@ -186,6 +187,27 @@ def test_masks_and_the_medial_wall():
     assert LearningSets(**inputs, mask="lh.roi.shape.gii").inputs.get_hashval() != before
     with pytest.raises(InputError, match="is not on a surface"):
         Read(**inputs, mask=save("volume.nii", np.ones((4, 4, 4), np.uint8)))
+
+
+@pytest.mark.parametrize("hemi", ["lh", "rh"])
+def test_fsaverage5_has_a_wall_for_maps_that_mark_none(hemi, real_data):
+    # fsaverage's first vertices are those of fsaverage5, and FreeSurfer writes zeros in the wall.
+    real = real_data / f"surface_samples/graynet/{hemi}.thickness.fwhm10.fsaverage.mgh"
+    wall = nib.load(real).get_fdata().ravel()[:10_242] == 0
+    maps = np.random.default_rng(0).uniform(2, 3, (8, len(wall))).astype(np.float32)
+    inputs = GROUPS | {"images": f"{hemi}.all.mgh", "mesh": "fsaverage5"}
+    write(inputs["images"], maps)
+    left_out = ~Read(**inputs).grid.mask
+    assert wall[left_out].mean() > 0.98 and left_out[wall].mean() > 0.65
+    write(f"{hemi}.mask.mgh", np.ones(len(wall), np.float32))
+    assert Read(**inputs, mask=f"{hemi}.mask.mgh").grid.mask.all()
+    write(inputs["images"], maps * (np.arange(len(wall)) >= WALL))
+    assert Read(**inputs).grid.n_voxels == len(wall) - WALL
+
+
+def test_a_source_of_two_hemispheres_unpacks_as_a_pair():
+    source = pickle.loads(pickle.dumps(Source("lh.all.mgh", 3, "rh.all.mgh")))
+    assert tuple(source) == ("lh.all.mgh", 3) and source.paths == ["lh.all.mgh", "rh.all.mgh"]
 
 
 def test_freesurfers_cortex_label_marks_the_wall():
