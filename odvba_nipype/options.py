@@ -95,6 +95,9 @@ FSL = Group(
     Option("design_fts", Path, None, "FSL's F tests, design.fts", flag="--ftests"),
     Option("design_grp", Path, None, "FSL's exchangeability blocks, design.grp", flag=None),
     Option("contrast", str, None, "the one contrast to test", unset="all", metavar="N|NAME"),
+    Option("contrast_rows", str, "auto", "all: every row of design.con, with its negative as the "
+           "other direction; each: every row as a test of its own; auto: all, less the group means "
+           "beside a single other test", choices=("auto", "all", "each"), recommended="all"),
 )
 DOMAIN = Group(
     "surfaces, skeletons and clusters",
@@ -376,7 +379,7 @@ COMMANDS = {
     "classify": (
         *(CLASSIFICATION, TABLE, VARIABLE, IMAGES, LISTS),
         MODEL.without("formula", "test", "pairwise", "subject", "missing_voxels"),
-        *(FSL.without("design_fts"), DOMAIN, DERIVATIVES, *_WITH_P_MAPS),
+        *(FSL.without("design_fts", "contrast_rows"), DOMAIN, DERIVATIVES, *_WITH_P_MAPS),
         *(INFERENCE.without("correct_contrasts"), METHOD, ODVBA, BASELINE, EXECUTION),
     ),
     "predict": (TABLE, IMAGES.without("mask"), LISTS.only("in_files"), OUT.plus(_PREDICTIONS)),

@@ -10,7 +10,7 @@ from odvba_nipype.api.result import Result
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.atlases.atlas import check_atlas
 from odvba_nipype.io.study.request import StudyRequest
-from odvba_nipype.io.study.resolve import resolve_study
+from odvba_nipype.io.study.resolve import Study, resolve_study
 from odvba_nipype.keywords import Settings, takes
 from odvba_nipype.options import BASELINE, COMMANDS, DEFAULTS, INFERENCE, METHOD, ODVBA
 from odvba_nipype.workflows.unused import deal_settings, no_effect, warn
@@ -91,7 +91,7 @@ def check_analysis(settings: Settings, *others: str) -> Checked:
         methods[0] |= settings.of(METHOD.only("preset"))
     inference, inputs = settings.of(INFERENCE), paths.study_inputs(settings)
     outputs = paths.output_options(settings)
-    study = resolve_study(StudyRequest(**inputs), local=not running.is_queued(settings))
+    study, inputs = _resolved(inputs, settings)
     if study.on_surface and (grid_only := {method, *others} & {"ps", "wavelet"}):
         raise InputError(f"{min(grid_only)} needs a voxel grid. On surfaces, use odvba or glm.")
     if outputs["atlas"] not in ("aal", "none"):
@@ -102,8 +102,23 @@ def check_analysis(settings: Settings, *others: str) -> Checked:
     )
     if settings.given.get("correct_contrasts") and len(study.designs) == 1:
         unused.append(no_effect("correct_contrasts", "on a single test"))
+    if "contrast_rows" in settings.given and (settings["contrast"] or not settings["design_con"]):
+        unused.append(no_effect("contrast_rows", "without several rows of --contrasts"))
     options = {**methods[0], **inference, **outputs, **sizes, "n_tests": len(study.designs)}
     return Checked(plan, inputs, methods, options, notices + unused)
+
+
+def _resolved(inputs: dict[str, Any], settings: Settings) -> tuple[Study, dict[str, Any]]:
+    """The study and its inputs. In one direction, a contrast's negative needs a test of its own."""
+    local = not running.is_queued(settings)
+    study = resolve_study(StudyRequest(**inputs), local=local)
+    every_row = "contrast_rows" in settings.options and (
+        settings["contrast_rows"] == "all" or len(study.designs) > 1
+    )
+    if every_row and settings["design_con"] and settings["direction"] != "both":
+        inputs = inputs | {"contrast_rows": "each"}
+        study = resolve_study(StudyRequest(**inputs), local=local)
+    return study, inputs
 
 
 def _yielding(settings: Settings) -> tuple[Settings, list[str]]:

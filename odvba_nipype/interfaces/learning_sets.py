@@ -144,6 +144,7 @@ class StudyInputSpec(StageInputSpec):
     subject = _Converted(describe("subject"))
     variances = trait("variances", usedefault=False)
     design_fts = _Path(describe("design_fts"))
+    contrast_rows = trait("contrast_rows", usedefault=False)
     missing_voxels = trait("missing_voxels", usedefault=False)
     mesh = _Meshes(describe("mesh"))
     skeleton = trait("skeleton", usedefault=False)

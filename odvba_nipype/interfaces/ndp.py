@@ -78,8 +78,9 @@ class _LearnFilters(Stage):
                 f"{inputs.data_file}, {inputs.design_file} and {inputs.cover_file} do not all "
                 f"belong to the mask {inputs.mask_file}. Take them from one LearningSets run."
             )
-        check_design_suits(designs[0], self._continuous)
         # An FSL design file can hold both kinds of test. Each takes the inputs that it has.
+        if len(designs) == 1:
+            check_design_suits(designs[0], self._continuous)
         settings = []
         for design in designs:
             fields = set(CONTINUOUS_FIELDS if design.continuous else NDP_FIELDS)

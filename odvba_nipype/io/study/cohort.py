@@ -132,7 +132,15 @@ def _fsl_designs(rows: Rows) -> list[Design]:
         raise InputError(f"{model.path} needs its contrasts. Give design.con with --contrasts.")
     ftests = vest.read_ftests(request.design_fts, contrasts) if request.design_fts else []
     model = model._replace(matrix=model.matrix[rows.positions])
-    return fsl_designs(model, contrasts, request.contrast, rows.subjects, rows.notices, ftests)
+    return fsl_designs(
+        model,
+        contrasts,
+        request.contrast,
+        rows.subjects,
+        rows.notices,
+        ftests,
+        request.contrast_rows,
+    )
 
 
 def _check_own_images(rows: Rows, images: list[Source], subtracted: list[Source]) -> None:

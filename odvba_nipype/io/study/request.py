@@ -60,6 +60,8 @@ class StudyRequest:
         Whether subjects may differ in variance; ``auto`` decides from the data.
     design_fts
         FSL's file of F tests.
+    contrast_rows
+        Which rows of ``design_con`` become tests; see ``io.tables.fsl.fsl_designs``.
     missing_voxels
         Drop voxels that some subjects lack, or analyse them on the subjects that have them.
     mesh
@@ -105,6 +107,7 @@ class StudyRequest:
     subject: str | Sequence[Any] | None = None
     variances: Literal["unequal", "equal", "auto"] = "auto"
     design_fts: str | None = None
+    contrast_rows: Literal["auto", "all", "each"] = "auto"
     missing_voxels: Literal["drop", "available"] = "drop"
     mesh: Sequence[str] = ()
     skeleton: bool = False

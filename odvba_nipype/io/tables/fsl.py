@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -24,10 +24,17 @@ def fsl_designs(
     subjects: list[str],
     notices: list[str],
     ftests: Sequence[Sequence[int]] = (),
+    contrast_rows: str = "auto",
 ) -> list[Design]:
     """A design for each t contrast, or for the chosen one, and then for each F test.
 
-    A row and its negative are the two directions of one test. ``ftests`` are lists of rows.
+    Parameters
+    ----------
+    ftests
+        Lists of rows.
+    contrast_rows
+        With ``all``, a row and its negative are the two directions of one test, and with ``each``
+        they are two tests. ``auto`` is ``all``, less the group means beside a single other test.
     """
     matrix = model.matrix
     if contrasts.matrix.shape[1] != matrix.shape[1]:
@@ -37,18 +44,20 @@ def fsl_designs(
         )
     check_independent(matrix, [f"EV{i + 1}" for i in range(matrix.shape[1])])
     tests = _Tests(model, contrasts, tuple(subjects), notices)
-    rows = tests.distinct(tests.choose(choice, bool(ftests)))
+    asked = tests.choose(choice)
+    if contrast_rows == "auto" and not ftests:
+        asked = tests.without_wizard_means(asked)
+    rows = tests.distinct(asked, by_sign=contrast_rows == "each")
+    tests.note_repeats(asked)
     designs = list(map(tests.t_test, rows))
-    designs += [tests.f_test(number, own) for number, own in enumerate(ftests, start=1)]
-    if all(design.continuous for design in designs):
-        if any(np.count_nonzero(contrasts.matrix[row]) > 1 for row in rows):
-            notices.append(
-                "A contrast of several EVs that does not split all subjects into two groups is "
-                "tested by its weighted sum of EVs, as a continuous variable."
-            )
-        return designs
-    # A run learns all its filters in one way, and ODVBA-C takes only continuous variables.
-    return [_as_linear(design) if design.continuous else design for design in designs]
+    if len(rows) + len(ftests) > 1:
+        designs = [tests.named(own, row) for own, row in zip(designs, rows, strict=True)]
+    elif designs[0].continuous and np.count_nonzero(contrasts.matrix[rows[0]]) > 1:
+        notices.append(
+            f"Contrast {rows[0] + 1} does not split all subjects into two groups, so its weighted "
+            "sum of EVs was tested as a continuous variable."
+        )
+    return designs + [tests.f_test(number, own) for number, own in enumerate(ftests, start=1)]
 
 
 def fsl_design(
@@ -75,16 +84,25 @@ class _Tests:
         weights = " ".join(f"{weight:g}" for weight in self.contrasts.matrix[row])
         return f"{row + 1} ({self.name(row) or weights})"
 
-    def distinct(self, rows: list[int]) -> list[int]:
-        """The rows that are no multiple of an earlier one."""
-        weights, kept = self.contrasts.matrix, list[int]()
-        for row in rows:
-            if all(len(independent_columns(weights[[row, own]].T)) == 2 for own in kept):
-                kept.append(row)
-        return kept
+    def alignment(self, row: int, other: int) -> int:
+        """1 if a row is a positive multiple of another, -1 if a negative one, and else 0."""
+        pair = self.contrasts.matrix[[row, other]]
+        return int(np.sign(pair[0] @ pair[1])) * (len(independent_columns(pair.T)) == 1)
 
-    def choose(self, choice: str | int | None, has_ftests: bool) -> list[int]:
-        """The rows to test."""
+    def distinct(self, rows: list[int], by_sign: bool = False) -> list[int]:
+        """The rows that are no multiple of an earlier one or, ``by_sign``, no positive one."""
+        same = (1,) if by_sign else (1, -1)
+        return [i for i in rows if not any(self.alignment(i, j) in same for j in rows if j < i)]
+
+    def note_repeats(self, rows: list[int]) -> None:
+        if repeats := sorted(set(rows) - set(self.distinct(rows, by_sign=True))):
+            self.notices.append(
+                f"In {Path(self.contrasts.path).name}, contrast "
+                f"{listing(map(self.title, repeats))} repeats an earlier one and was tested once."
+            )
+
+    def choose(self, choice: str | int | None) -> list[int]:
+        """The rows that are asked for and can be tested."""
         weights, path = self.contrasts.matrix, self.contrasts.path
         asked = every = list(range(len(weights)))
         if choice is not None:
@@ -94,23 +112,49 @@ class _Tests:
             if not asked:
                 known = listing(map(self.title, every))
                 raise InputError(f"{path} has no contrast '{choice}': {known}.")
-        if empty := [i for i in asked if not weights[i].any()]:
-            problem = f"contrast {listing(map(self.title, empty))} has only zeros"
-            if empty == asked:
-                raise InputError(f"{path}: {problem}, and is not a difference, a slope or a mean.")
-            self.notices.append(f"In {Path(path).name}, {problem} and was not tested.")
-        asked = [i for i in asked if i not in empty]
-        means = [i for i in asked if is_group_mean(self.model.matrix, weights[i])]
-        others = self.distinct([i for i in asked if i not in means])
-        # FEAT's wizard adds each group's mean to a comparison, whether or not it is wanted.
-        if means and len(others) == 1 and not has_ftests:
-            self.notices.append(
-                f"Contrast {self.title(others[0])} was tested. Contrast "
-                f"{listing(map(self.title, means))} was not: to test the mean of one group, give "
-                f"--contrast {means[0] + 1}."
-            )
-            return others
-        return asked
+        problems = {
+            i: f"contrast {self.title(i)} {problem}" for i in asked if (problem := self._problem(i))
+        }
+        if len(problems) == len(asked):
+            raise InputError(f"{path}: {listing(problems.values())}.")
+        self.notices += [
+            f"In {Path(path).name}, {problem}. It was not tested." for problem in problems.values()
+        ]
+        return [i for i in asked if i not in problems]
+
+    def _problem(self, row: int) -> str | None:
+        weights = self.contrasts.matrix[row]
+        if not weights.any():
+            return "has only zeros, and is not a difference, a slope or a mean"
+        size = np.count_nonzero(self.model.matrix @ weights)
+        if size < MIN_GROUP_SIZE and is_group_mean(self.model.matrix, weights):
+            return f"is the mean of only {size} of the subjects, and needs {MIN_GROUP_SIZE}"
+        return None
+
+    def without_wizard_means(self, rows: list[int]) -> list[int]:
+        """FEAT's wizard adds each group's mean to a comparison, whether or not it is wanted."""
+        means = [i for i in rows if is_group_mean(self.model.matrix, self.contrasts.matrix[i])]
+        others = [i for i in rows if i not in means]
+        if not means or len(self.distinct(others)) != 1:
+            return rows
+        self.notices.append(
+            f"Contrast {self.title(others[0])} was tested. Contrast "
+            f"{listing(map(self.title, means))} was not: to test the groups' means too, give "
+            "--contrast-rows all."
+        )
+        return others
+
+    def named(self, design: Design, row: int) -> Design:
+        """One test among several, with its directions called as the file calls their rows."""
+        own, every = self.name(row), range(len(self.contrasts.matrix))
+        opposite = next((self.name(i) for i in every if self.alignment(i, row) < 0), "")
+        if sides := _sides(own):
+            names = {"positive": " Gt ".join(sides), "negative": " Gt ".join(sides[::-1])}
+            return replace(design, name=names, title=self._titles(row))
+        if own and opposite and fold(own) != fold(opposite):
+            names = {"positive": own, "negative": opposite}
+            return replace(design, name=names, title=names)
+        return replace(design, title=self._titles(row)) if own and not design.continuous else design
 
     def t_test(self, row: int) -> Design:
         weights = self.contrasts.matrix[row]
@@ -152,11 +196,6 @@ class _Tests:
 
     def _group_mean(self, row: int) -> Design:
         tested, nuisance, names = partition(self.model.matrix, self.contrasts.matrix[[row]])
-        if (size := np.count_nonzero(tested)) < MIN_GROUP_SIZE:
-            raise InputError(
-                f"{self.contrasts.path}: contrast {self.title(row)} is the mean of only {size} of "
-                f"the subjects, and needs {MIN_GROUP_SIZE}. Choose another with --contrast."
-            )
         name = self.name(row) or f"contrast{row + 1}"
         return Design.linear(
             self.subjects,
@@ -180,23 +219,6 @@ class _Tests:
             name = Path(self.model.path).name
             self.notices.append(f"{name} has no mean; one was added, as by randomise -D.")
         return missing
-
-
-def _as_linear(design: Design) -> Design:
-    """The same test as a general linear one."""
-    covariates, sides = design.covariate_columns(), _sides(design.variable)
-    titles = {direction: design.contrast_title(direction) for direction in design.directions}
-    x = {"name": design.variable, "values": design.values.tolist()}
-    return Design.linear(
-        design.subjects,
-        design.values,
-        np.column_stack([np.ones(len(design.subjects)), *covariates.values()]),
-        tested_names=[design.variable],
-        nuisance_names=["intercept", *covariates],
-        name=sides and {"positive": " Gt ".join(sides), "negative": " Gt ".join(sides[::-1])},
-        title=titles,
-        plot={"x": x, "by": None, "person": None},
-    )
 
 
 def _sides(name: str) -> tuple[str, str] | None:

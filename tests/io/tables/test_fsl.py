@@ -6,6 +6,7 @@ import statsmodels.api as sm
 
 from odvba_nipype.core.design.effects import t_values
 from odvba_nipype.errors import InputError
+from odvba_nipype.io.results.naming import contrast_name
 from odvba_nipype.io.study.cohort import read_cohort
 from odvba_nipype.io.study.resolve import StudyRequest
 from odvba_nipype.io.tables.fsl import read_vest
@@ -108,8 +109,33 @@ def test_every_different_test_is_run_unless_one_is_chosen():
     arguments = [FIRST, 1 - FIRST, AGE], [[1, -1, 0], [-1, 1, 0], [0, 0, 1]], ["", "", "age"]
     expected = [t_of_contrast(arguments[0], arguments[1][row]) for row in (0, 2)]
     assert list(map(t_of, cohort(*arguments).designs)) == pytest.approx(expected)
-    assert not any(design.continuous for design in cohort(*arguments).designs)
+    assert [design.continuous for design in cohort(*arguments).designs] == [False, True]
     assert cohort(*arguments, contrast="Age").design.variable == "age"
+
+
+@pytest.mark.parametrize(("mode", "tested"), [("all", [0, 2, 3]), ("each", [0, 1, 2, 3])])
+def test_every_row_of_the_wizard_on_request(mode, tested):
+    columns, rows = [FIRST, 1 - FIRST], [[1, -1], [-1, 1], [1, 0], [0, 1]]
+    found = cohort(columns, rows, contrast_rows=mode)
+    expected = [t_of_contrast(columns, rows[row]) for row in tested]
+    assert list(map(t_of, found.designs)) == pytest.approx(expected)
+    assert not found.notices
+
+
+def test_rows_that_add_no_test_are_named():
+    pair = (np.arange(N) < 2) * 1.0
+    rows = [[0, 0, 1], [1, 0, 0], [0, 0, 0], [0, 0, 2], [0, 1, 0]]
+    found = cohort([pair, 1 - pair, AGE], rows, contrast_rows="all")
+    assert len(found.designs) == 2
+    said = ["2 (1 0 0) is the mean of only 2", "3 (0 0 0) has only zeros", "4 (0 0 2) repeats"]
+    assert all(words in notice for words, notice in zip(said, found.notices, strict=True))
+
+
+def test_among_several_tests_each_direction_has_the_name_of_its_row():
+    rows, names = [[1, -1, 0, 0], [0, 0, 0, 1], [0, 0, 0, -1]], ["A>B", "older", "younger"]
+    designs = cohort([*THREE, AGE], rows, names).designs
+    found = [contrast_name(design, side) for design in designs for side in design.directions]
+    assert found == ["AGtB", "BGtA", "older", "younger"]
 
 
 def test_a_negative_mean_is_named_as_one():
