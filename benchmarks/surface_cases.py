@@ -17,7 +17,7 @@ from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.domain.mesh import Mesh
 
 # Across the sulcus: this near to the patch in space, and this far from it along the surface.
-NEAR_MM, FAR_MM = 6.0, 12.0
+NEAR_MM, FAR_MM = 9.0, 12.0
 
 
 class Case(NamedTuple):

@@ -27,21 +27,23 @@ from odvba_nipype.core.odvba.method import build_odvba
 
 ALPHA = 0.05
 PRESETS = ("multiscale", "tuned")
+EQUAL = "multiscale --variances equal"
+DETECTORS = (EQUAL, *PRESETS, 0, 4, 8, 12, 16)
 
 
 def analyse(mesh: Mesh, data: np.ndarray, design: Design, method: str | int, **options):
     """A preset with the variances of its command, or a t-test after smoothing of that width."""
     if method == "multiscale":
         design = settle_variances([design], data, "unequal")[0][0]
-    if method in PRESETS:
-        prepared = build_odvba(data, design, mesh, preset=method)
+    if isinstance(method, str):
+        prepared = build_odvba(data, design, mesh, preset=method.split()[0])
     else:
         prepared = build_baseline(data, design, mesh, fwhm=method)
     return permutation_test(prepared, design, mesh, tfce=True, tfce_uncorrected=False, **options)
 
 
 def label(method: str | int) -> str:
-    return f"`{method}`" if method in PRESETS else f"t-test, {method} mm"
+    return f"`{method}`" if isinstance(method, str) else f"t-test, {method} mm"
 
 
 def real_meshes() -> dict[str, Mesh]:
@@ -135,7 +137,7 @@ def found_in(case: cases.Case, method: str | int) -> np.ndarray:
 
 def patch(args: argparse.Namespace) -> Iterator[list]:
     """Of 20 random places, each repeat takes that with the most cortex across a sulcus."""
-    yield ["Radius", "Thinning", "Method", "Patch found", "Least", "Across the sulcus", "Most"]
+    yield ["Radius", "Thinning", "Method", "Patch found", "Least", "Found across the sulcus"]
     mesh = cases.fsaverage5()
     for radius, deviations in ((12, 1.0), (6, 1.5)):
         rng, studies = np.random.default_rng(args.seed), []
@@ -146,10 +148,13 @@ def patch(args: argparse.Namespace) -> Iterator[list]:
         for method in (*PRESETS, 8):
             found = [(found_in(case, method), case.truth) for case in studies]
             inside = [hits[truth].mean() for hits, truth in found]
-            across = [hits[cases.across_sulcus(mesh, truth)].mean() for hits, truth in found]
-            shares = np.mean(inside), min(inside), np.mean(across), max(across)
-            thinning = f"{0.3 * deviations:.2f} mm"
-            yield [f"{radius} mm", thinning, label(method), *(f"{share:.1%}" for share in shares)]
+            across = np.concatenate([hits[cases.across_sulcus(mesh, one)] for hits, one in found])
+            cells = (
+                f"{np.mean(inside):.0%}",
+                f"{min(inside):.0%}",
+                f"{across.sum()} of {len(across)}",
+            )
+            yield [f"{radius} mm", f"{0.3 * deviations:.2f} mm", label(method), *cells]
 
 
 def real_noise() -> dict[str, tuple[Mesh, np.ndarray]]:
@@ -166,7 +171,7 @@ def detection(args: argparse.Namespace) -> Iterator[list]:
             truth = cases.near(mesh, rng.choice(mesh.n_voxels, 1), radius)
             chosen = rng.permutation(people.shape[1])[:40]
             studies.append(cases.implant(mesh, people[:, chosen], truth, deviations))
-        for method in (*PRESETS, 0, 4, 8, 12, 16):
+        for method in DETECTORS:
             counts = []
             for case in studies:
                 hits, close = (
@@ -213,8 +218,11 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=2, help="0 and 1 were used in tuning")
     args = parser.parse_args()
     for name in args.tables:
-        header, *rows = TABLES[name](args)
-        print(markdown_table(header, rows), end="\n\n", flush=True)
+        rows = []
+        for row in TABLES[name](args):
+            print(*row, sep="; ", file=sys.stderr)
+            rows.append(row)
+        print(markdown_table(rows[0], rows[1:]), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
