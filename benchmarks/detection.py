@@ -118,15 +118,12 @@ def tfce(args: argparse.Namespace) -> None:
         "O-TFCE `tuned`": {},
     }
     methods = {name: settings | {"tfce": True} for name, settings in methods.items()}
-    rows = []
-    for name, own in score_all(all_kinds(2 * args.repeats), methods, args.n_procs).items():
-        first, further = own[: len(own) // 2], own[len(own) // 2 :]
-        parts = [[s.tfce for s in own if (s.kind == "diffuse") == wide] for wide in (False, True)]
-        halves = [[s.tfce for s in half] for half in (first, further)]
-        parts = [*halves, *parts, [s.fwe for s in own]]
-        rows.append([name, *("{:,} / {:,}".format(*np.sum(part, axis=0)) for part in parts)])
-    header = ["Method", "First", "Further", "Both, not diffuse", "Both, diffuse", "Both, no TFCE"]
-    show("True / false voxels at FWE 0.05", header, rows)
+    # The first placements guided the ceiling's gains, so only the later ones are reported.
+    cases = list(all_kinds(2 * args.repeats))
+    scores = score_all(cases[len(cases) // 2 :], methods, args.n_procs)
+    sums = {name: np.sum([s.tfce for s in own], axis=0) for name, own in scores.items()}
+    rows = ([name, "{:,} / {:,}".format(*counts)] for name, counts in sums.items())
+    show("At FWE 0.05", ["Method", "True / false voxels"], rows)
 
 
 def robustness(args: argparse.Namespace) -> None:

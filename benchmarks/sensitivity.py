@@ -62,17 +62,32 @@ def subset(people: Cohort, rows: np.ndarray) -> tuple[Cohort, Design]:
     return Cohort(people.grid, people.around, people.data[:, rows]), design
 
 
+def confirmed_counts(people: Cohort, rows: np.ndarray, methods: dict, most: int) -> np.ndarray:
+    """By method: the voxels that the other people confirm, all found, and all without TFCE."""
+    others = np.delete(people.data[people.inside], rows, axis=1)
+    t = stats.ttest_1samp(others, 0, axis=1).statistic
+    confirmed, counts = np.array([t, -t]) > CONFIRMING_T, []
+    for settings in methods.values():
+        found = analyse(*subset(people, rows), most, **settings)
+        hits = found.p_tfce_fwe <= 0.05
+        counts.append([np.sum(hits & confirmed), hits.sum(), np.sum(found.p_fwe <= 0.05)])
+    return np.array(counts)
+
+
+def halves(args: argparse.Namespace) -> None:
+    """Each half of the reappraisal study, where ten people are too few for any method."""
+    people, rows = dict(real_effects())["Reappraisal"], []
+    methods = {name: METHODS[name] for name in (BASELINE, "Gaussian 12 mm", OURS)}
+    for first in (0, 15):
+        counts = confirmed_counts(people, np.arange(first, first + 15), methods, 1023)
+        rows.append([f"{first + 1} to {first + 15}", *(f"{n:,}" for n in counts[:, 0])])
+    show("Confirmed voxels of reappraisal", ["People", *methods], rows)
+
+
 def real(args: argparse.Namespace) -> None:
     def one(case: tuple[str, Cohort, np.ndarray]) -> tuple[str, np.ndarray]:
         name, people, rows = case
-        others = np.delete(people.data[people.inside], rows, axis=1)
-        t = stats.ttest_1samp(others, 0, axis=1).statistic
-        confirmed, counts = np.array([t, -t]) > CONFIRMING_T, []
-        for settings in METHODS.values():
-            found = analyse(*subset(people, rows), 2 ** len(rows), **settings)
-            hits = found.p_tfce_fwe <= 0.05
-            counts.append([np.sum(hits & confirmed), hits.sum(), np.sum(found.p_fwe <= 0.05)])
-        return f"{name}, {len(rows)}", np.array(counts)
+        return f"{name}, {len(rows)}", confirmed_counts(people, rows, METHODS, 2 ** len(rows))
 
     subsets = np.arange(N_TUNING + 2, 30), np.arange(N_TUNING, 29)
     cases = ((name, people, rows) for name, people in real_effects() for rows in subsets)
@@ -126,7 +141,7 @@ def seeds(args: argparse.Namespace) -> None:
     show("Voxels at p <= 0.01 from two seeds", ["Study", "Voxels", "Dice"], rows)
 
 
-PARTS = {part.__name__: part for part in (real, implants, seeds)}
+PARTS = {part.__name__: part for part in (real, halves, implants, seeds)}
 
 
 def main() -> None:
