@@ -76,7 +76,11 @@ def data_notices(data: np.ndarray, grid: Domain, subjects: Sequence[str]) -> lis
 def outliers(data: np.ndarray) -> dict[int, str]:
     """The subjects who stand out in their distance from the median image, or in their scale."""
     sample = data[_spread(len(data), data.shape[1])].astype(float)
-    distance = np.linalg.norm(sample - np.median(sample, axis=1, keepdims=True), axis=0)
+    median = np.median(sample, axis=1, keepdims=True)
+    if np.mean(median == 0) > 0.5 and np.isin(sample, (0, sample.max())).all():
+        # Lesions come in all sizes, and a small one may miss the sample.
+        return {}
+    distance = np.linalg.norm(sample - median, axis=0)
     far = {i: ratio for i, ratio in _unusual(distance).items() if ratio > 1}
     found = {i: f"{ratio:.1f} times as far from the median image" for i, ratio in far.items()}
     scales = _unusual(np.linalg.norm(sample, axis=0))

@@ -52,3 +52,10 @@ def test_real_maps_warn_only_once_smoothed(aomic):
 def test_a_spoiled_real_map_stands_out(aomic, spoil):
     volumes, grid = aomic
     assert list(outliers(matrix([spoil(volumes[0]), *volumes[1:]], grid))) == [0]
+
+
+def test_lesions_of_all_sizes_are_no_outliers():
+    sizes = np.array([1, *range(200, 230), 900])
+    lesions = (np.arange(2000)[:, None] < sizes).astype(np.float32)
+    assert outliers(lesions) == {}
+    assert set(outliers(lesions * np.linspace(1, 2, 2000)[:, None])) == {0, 31}
