@@ -141,7 +141,8 @@ def _multiscale_sentences(parameters: Parameters) -> list[str]:
         "The statistic was that of optimally-discriminative voxel-based analysis (ODVBA; Zhang and "
         "Davatzikos, 2011), with the multiscale preset.",
         f"Nonnegative filters were learnt in neighbourhoods of radius {radii} mm, chosen from the "
-        f"resolution and from the data's smoothness of {parameters['smoothness_mm']:.2g} mm FWHM.",
+        "resolution and from the correlation between neighbours (that of white noise smoothed at "
+        f"{parameters['smoothness_mm']:.2g} mm FWHM).",
         *departures(parameters),
     ]
 

@@ -36,8 +36,9 @@ def finding_table(
     notes = [f"The table is {contrast[key]}."]
     if len(shown) < len(rows):
         rest = sum(map(row_size, rows)) - sum(map(row_size, shown))
+        noun = "smaller cluster" if key == "clusters" else "other region"  # unlabelled comes last
         notes = [
-            f"Not listed: {counted(len(rows) - len(shown), f'smaller {key[:-1]}')}, with "
+            f"Not listed: {counted(len(rows) - len(shown), noun)}, with "
             f"{counted(rest, results.grid.element)} in all. {contrast[key]} has every row."
         ]
     if "Side" in header and not results.index.get("left_right_known", True):

@@ -38,10 +38,11 @@ def _extent(results: Results, contrast: dict[str, Any]) -> str:
     if results.anatomy.labels is None:
         return text
     rows = read_table(results.path(contrast["regions"]))
-    names = [row["region"] for row in rows if row["region"] != UNLABELLED][:3]
+    rows = [row for row in rows if row["region"] != UNLABELLED]
+    names, sizes = [row["region"] for row in rows[:3]], [row_size(row) for row in rows]
     separator = "; " if any("," in name for name in names) else ", "
-    named = sum(row_size(row) for row in rows if row["region"] != UNLABELLED)
-    share = "most" if 2 * named >= size else "some"
+    share = "most" if 2 * sum(sizes[:3]) >= size else "the most"
+    share = share if 2 * sum(sizes) >= size else "some"
     return f"{text}, {share} in {separator.join(names)}" if names else text
 
 

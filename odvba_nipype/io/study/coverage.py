@@ -77,10 +77,11 @@ class _Survey:
                 self.candidates = ~study.template_wall
             self.zero_is_gap = bool(np.median(self.n_zero[self.candidates].tolist() or 0) < n / 10)
             rule = "all cover" if self.zero_is_gap else "reach"
-            self.rule = f"vertices outside the medial wall that the maps {rule}"
+            walled = not self.candidates.all()
+            self.rule = f"vertices {'outside the medial wall ' * walled}that the maps {rule}"
             if given is not None:
                 self.candidates &= given
-                self.rule = "the vertices of the given mask, without the medial wall"
+                self.rule = "the vertices of the given mask" + ", without the medial wall" * walled
         elif given is not None:
             self.candidates, self.rule = given, "the voxels of the given mask"
         else:

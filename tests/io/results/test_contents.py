@@ -13,7 +13,7 @@ from odvba_nipype.io.results.kinds import rounded_down
 from odvba_nipype.io.results.tables import read_table
 from odvba_nipype.report.page import redraw
 from tests.helpers_meshes import two_hairpins
-from tests.helpers_outputs import box_grid, make_study, publish, text_of, two_groups
+from tests.helpers_outputs import box_grid, make_study, publish, save_volume, text_of, two_groups
 
 SMALL = box_grid((8, 8, 8))
 
@@ -80,6 +80,14 @@ def test_a_warning_of_too_few_permutations_names_its_test(tmp_path):
     warnings = load_results("out").index["threshold_warnings"]
     assert warnings[0].startswith("For controlGtPatient and patientGtControl: 199 permutations")
     assert all(warning.startswith("For ") for warning in warnings)
+
+
+@pytest.mark.parametrize(("n_regions", "words"), [(4, ", most in"), (8, ", the most in")])
+def test_the_summary_says_most_only_of_a_majority(tmp_path, n_regions, words):
+    labels = np.indices(SMALL.mask.shape, np.int16)[0] % n_regions + 1
+    atlas = save_volume(tmp_path / "atlas.nii", labels, SMALL.affine)
+    publish(make_study(tmp_path, SMALL, truth=np.ones(SMALL.n_voxels)), "out", atlas=atlas)
+    assert words in load_results("out").index["summary"][1]
 
 
 def test_the_map_of_counts(tmp_path):

@@ -200,7 +200,8 @@ def test_fsaverage5_has_a_wall_for_maps_that_mark_none(hemi, real_data):
     left_out = ~Read(**inputs).grid.mask
     assert wall[left_out].mean() > 0.98 and left_out[wall].mean() > 0.65
     write(f"{hemi}.mask.mgh", np.ones(len(wall), np.float32))
-    assert Read(**inputs, mask=f"{hemi}.mask.mgh").grid.mask.all()
+    whole = Read(**inputs, mask=f"{hemi}.mask.mgh")
+    assert whole.grid.mask.all() and "wall" not in whole.stored["mask_rule"]
     write(inputs["images"], maps * (np.arange(len(wall)) >= WALL))
     assert Read(**inputs).grid.n_voxels == len(wall) - WALL
 
