@@ -101,6 +101,8 @@ def read_hypotheses(text: str, model: Model, table: Table) -> list[Hypothesis]:
         if start and table.find(text) is None:
             rest = text[: start.start(1)] + text[start.end(1) :]
             return [_compared(text, start[1][1:-1], factor, rest, model, table)]
+    if table.find(text) is None and (owner := _owner_of_levels(text, model)):
+        return [_compared(text, text, owner, f"`{owner.column}`", model, table)]
     if not (terms := parse_terms(text, table, "--test")):
         raise InputError(f"--test '{text}' names no term. {_choices(model)}")
     return [Hypothesis(_find(term, model, model.terms, text)) for term in terms]
@@ -121,6 +123,18 @@ def with_pairs(hypotheses: list[Hypothesis]) -> list[Hypothesis]:
             "Leave it out or, if numbers stand for groups, name their column with --categorical."
         )
     return found
+
+
+def _owner_of_levels(text: str, model: Model) -> Factor | None:
+    """The factor of a comparison that does not name it, such as ``AD > CN``."""
+    sides = [(text[: mark.start()], text[mark.end() :]) for mark in _VERSUS.finditer(text)]
+    owners = [f for f in model.factors if any(_levels(a, f) and _levels(b, f) for a, b in sides)]
+    if len(owners) > 1:
+        raise InputError(
+            f"--test '{text}' compares levels that {listing(f.column for f in owners)} all have. "
+            f"Say which is meant, as in '{owners[0].column}[{text}]'."
+        )
+    return owners[0] if owners else None
 
 
 def _choices(model: Model) -> str:

@@ -155,6 +155,8 @@ def _bad_call(function: str) -> InputError:
 def _check_characters(text: str) -> None:
     if "~" in text:
         raise InputError("the images are the outcome, so give only what stands after the ~.")
+    if re.search(r"\bC\s*\([^()]*,", text):
+        raise InputError("C() takes only a column. Results do not depend on how levels are coded.")
     if "|" in text:
         raise InputError("for repeated measures, name the column of people with --subject.")
     if odd := re.search(r"[^\w\s+\-*:/^(),.=]", text):

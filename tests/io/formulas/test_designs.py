@@ -76,6 +76,7 @@ def test_each_kind_of_term_against_statsmodels(formula, test, model, term):
     ("test", "contrast", "title"),
     [
         ("dx[AD > CN]", "dx[AD] - dx[CN]", "AD > CN"),
+        ("CN - AD", "dx[CN] - dx[AD]", "CN > AD"),
         ("dx[mci] - dx[ad]", "dx[MCI] - dx[AD]", "MCI > AD"),
         ("dx[CN < AD, MCI]", "(dx[AD] + dx[MCI]) / 2 - dx[CN]", "AD and MCI > CN"),
         ("dx[AD - MCI]:age", "dx[AD]:a - dx[MCI]:a", "slope of age: AD > MCI"),
