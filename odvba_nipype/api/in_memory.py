@@ -13,6 +13,7 @@ from odvba_nipype.api import image_files
 from odvba_nipype.api.paths import absolute
 from odvba_nipype.errors import InputError
 from odvba_nipype.io.matching.ids import match_ids
+from odvba_nipype.io.matching.visits import files_by_row
 from odvba_nipype.io.tables.table import ID_COLUMNS, IMAGE_COLUMNS, fold, read_table
 from odvba_nipype.keywords import Settings
 
@@ -184,8 +185,10 @@ class _Converter:
         table = read_table(absolute(given["table"]), **reading)
         column = table.find(*([given["id_column"]] if "id_column" in given else ID_COLUMNS))
         ids = table.column(column) if column else []
+        if len(set(ids)) < len(ids):
+            return "subject" in given and bool(files_by_row(table, str(column), paths))
         try:
-            return len(set(ids)) == len(ids) and bool(match_ids(ids, paths))
+            return bool(match_ids(ids, paths))
         except InputError:
             return True  # several files for an ID, as for two hemispheres
 

@@ -147,3 +147,17 @@ def test_an_error_calls_an_image_in_memory_by_its_place(frame, images):
     images[3] = nib.Nifti1Image(np.ones((4, 4, 4)), np.eye(4))
     with pytest.raises(InputError, match=r"^images\[3\] is not on the grid"):
         analyze(frame, images=images, **QUICK)
+
+
+@pytest.mark.parametrize("direction", ["both", "positive"])
+def test_every_row_of_an_fsl_design_is_in_the_results(frame, images, direction):
+    np.savetxt("design.mat", np.column_stack([frame.group == g for g in ("control", "patient")]))
+    names = ["A > B", "B > A", "A", "B"]
+    header = "".join(f"/ContrastName{i} {name}\n" for i, name in enumerate(names, start=1))
+    Path("design.con").write_text(f"{header}/Matrix\n1 -1\n-1 1\n1 0\n0 1\n")
+    options = {**QUICK, "variable": None, "method": "glm", "direction": direction}
+    result = analyze(images=images, design_mat="design.mat", design_con="design.con", **options)
+    assert [n for n in result if "Negative" not in n] == ["AGtB", "BGtA", "APositive", "BPositive"]
+    first, second = (result[name].map("statistic").get_fdata() for name in ("AGtB", "BGtA"))
+    assert (first[EFFECT] > 0).all()
+    np.testing.assert_allclose(second, -first, atol=1e-4)

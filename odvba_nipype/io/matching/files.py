@@ -23,6 +23,7 @@ from odvba_nipype.io.matching.patterns import (
     list_files,
     split_frame,
 )
+from odvba_nipype.io.matching.visits import files_by_row
 from odvba_nipype.io.study.request import StudyRequest
 from odvba_nipype.io.surfaces.files import n_maps
 from odvba_nipype.io.surfaces.names import hemisphere_of, other_hemisphere
@@ -81,8 +82,12 @@ class Matcher:
         ):
             return self._by_order(volumes_of(paths))  # any order gives the same test
         if request.match_by_order or (unnamed and request.in_files is not None):
-            self.notices += order_notices(self._ids(self.table), paths, request.in_files is None)
+            ids, sorted_here = self._ids(self.table), request.in_files is None
+            self.notices += order_notices(ids, paths, sorted_here, self._of_visits(paths))
             return self._by_order(volumes_of(paths))
+        if request.subject and (visits := self._of_visits(paths)):
+            self._note_unused(paths, set(visits))
+            return self._by_order(list(map(source_of, visits)))
         return self._by_id(paths)
 
     def other(self, column: str, pattern: str | None) -> list[Match]:
@@ -112,6 +117,18 @@ class Matcher:
 
     def _ids(self, table: Table) -> list[str]:
         return table.column(self.id_column) if self.id_column else []
+
+    def _of_visits(self, paths: list[str]) -> list[str]:
+        """Where people have several rows, the file that names each row of the table, if all do."""
+        ids = self._ids(self.table)
+        if len(set(ids)) == len(ids):
+            return []
+        return files_by_row(self.table, str(self.id_column), paths) or []
+
+    def _note_unused(self, paths: list[str], used: set[str]) -> None:
+        if unused := [path for path in paths if path not in used]:
+            names = listing((Path(path).name for path in unused), 5)
+            self.notices.append(f"Files that match no row were not used: {names}.")
 
     def _distinct_ids(self) -> list[str]:
         subjects = self._ids(self.rows)
@@ -177,10 +194,7 @@ class Matcher:
                 f"({listing(paths, 2)}). If rows and files are in the same order, give "
                 "--match-by-order."
             )
-        used = set(found.values())
-        if unused := [path for path in paths if path not in used]:
-            names = listing((Path(path).name for path in unused), 5)
-            self.notices.append(f"Files that match no row were not used: {names}.")
+        self._note_unused(paths, set(found.values()))
         return [source_of(found[s] + frame) if s in found else "" for s in subjects]
 
     def _by_given_ids(self, sources: list[Source]) -> list[Match]:

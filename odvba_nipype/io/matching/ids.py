@@ -93,8 +93,13 @@ def common_folder(paths: Sequence[str]) -> str:
         return ""
 
 
-def order_notices(subjects: Sequence[str], paths: list[str], sorted_here: bool) -> list[str]:
-    """Warn where an order is in doubt: the names say otherwise, or can sort in two ways."""
+def order_notices(
+    subjects: Sequence[str], paths: list[str], sorted_here: bool, by_row: Sequence[str] = ()
+) -> list[str]:
+    """Warn where an order is in doubt: the names say otherwise, or can sort in two ways.
+
+    ``by_row`` is the file that names each row, where people have several.
+    """
     notices = []
     if sorted_here and paths != sorted(paths):
         names = listing(map(os.path.basename, paths), 3)
@@ -102,11 +107,15 @@ def order_notices(subjects: Sequence[str], paths: list[str], sorted_here: bool) 
             f"Files were matched to rows in numerical, not alphabetical, order: {names}."
         )
     try:
-        found = match_ids(subjects, paths)
+        found = files_by_subject(subjects, paths)
     except InputError:
         return notices
-    pairs = zip(subjects, paths, strict=False)
-    if crossed := [f"{s} with {os.path.basename(p)}" for s, p in pairs if found.get(s, p) != p]:
+    named = [[path] for path in by_row] or [found.get(subject) for subject in subjects]
+    if crossed := [
+        f"{subject} with {os.path.basename(path)}"
+        for subject, path, own in zip(subjects, paths, named, strict=False)
+        if own and path not in own
+    ]:
         notices.append(
             "Matching by order contradicts the IDs in the file names. It pairs "
             f"{listing(crossed, 3)}."
