@@ -11,14 +11,10 @@ from benchmarks.measure import markdown_table
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.design.relabel import Relabeller
 from odvba_nipype.core.inference.enhance import Enhancer
+from odvba_nipype.core.odvba.learner import Learner
 from odvba_nipype.core.odvba.method import build_odvba, cover_for
-from odvba_nipype.core.odvba.ndp import (
-    Learner,
-    learning_grams,
-    learning_spectra,
-    prepare_data,
-    solve_ndp,
-)
+from odvba_nipype.core.odvba.ndp import solve_ndp
+from odvba_nipype.core.odvba.preparation import learning_grams, learning_spectra, prepare_data
 from odvba_nipype.core.odvba.presets import resolve_parameters
 from odvba_nipype.core.odvba.solver.grams import gram_bounds
 from odvba_nipype.simulate.anatomy import Anatomy

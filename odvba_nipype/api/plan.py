@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from odvba_nipype.api import running
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.inference.standardize import N_CALIBRATION
-from odvba_nipype.core.odvba.ndp import check_f_test
+from odvba_nipype.core.odvba.learner import check_f_test
 from odvba_nipype.core.odvba.presets import resolve_parameters
 from odvba_nipype.io.limits import check_memory
 from odvba_nipype.io.study.resolve import Study

@@ -8,7 +8,7 @@ from nipype.interfaces.base import File, TraitedSpec, traits
 
 from odvba_nipype.core.inference.method import tested
 from odvba_nipype.core.odvba.compose import Composer, degree_units
-from odvba_nipype.core.odvba.ndp import Learner
+from odvba_nipype.core.odvba.learner import Learner
 from odvba_nipype.core.odvba.presets import COMPOSE_FIELDS, PRESETS, resolve_parameters
 from odvba_nipype.core.odvba.solver.batch import Filters
 from odvba_nipype.interfaces.base import Stage, StageInputSpec

@@ -10,10 +10,9 @@ from nipype.interfaces.base import File, TraitedSpec, traits
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.domain.cover import Cover
 from odvba_nipype.core.domain.protocol import Domain
-from odvba_nipype.core.odvba.ndp import (
-    Learner,
+from odvba_nipype.core.odvba.learner import Learner, check_f_test
+from odvba_nipype.core.odvba.preparation import (
     check_design_suits,
-    check_f_test,
     learning_grams,
     needs_spectra,
     prepare_data,

@@ -19,7 +19,8 @@ from odvba_nipype.workflows.wiring import input_node
 MAX_CHUNKS = 4000
 
 _FILES = ("method_file", "design_file", "mask_file")
-_TFCE_SECONDS_PER_VOXEL = 2e-7  # a quarter of it for the ceiling
+# With each voxel's uncorrected p and a ceiling, and with only each map's maximum.
+_TFCE_SECONDS_PER_VOXEL = {True: 1.5e-7, False: 4.5e-8}
 _CLUSTER_SECONDS_PER_VOXEL = 2e-8
 
 
@@ -96,7 +97,7 @@ def init_inference_wf(
 
 def enhancement_seconds(options: InferenceOptions, n_voxels: int) -> float:
     """The CPU time that TFCE and clusters add to each permutation, roughly."""
-    per_voxel = _TFCE_SECONDS_PER_VOXEL * options.tfce
+    per_voxel = _TFCE_SECONDS_PER_VOXEL[bool(options.tfce_uncorrected)] * options.tfce
     per_voxel += _CLUSTER_SECONDS_PER_VOXEL * (options.cluster_threshold is not None)
     return float(per_voxel * n_voxels / (1 if options.direction == "both" else 2))
 

@@ -18,7 +18,7 @@ from odvba_nipype.core.kernels.simd import (
     store,
     where,
 )
-from odvba_nipype.core.odvba.ndp import Learner, Learnt
+from odvba_nipype.core.odvba.learner import Learner, Learnt
 from odvba_nipype.core.odvba.objectives import Objective
 from odvba_nipype.core.odvba.presets import Parameters
 from odvba_nipype.errors import InputError

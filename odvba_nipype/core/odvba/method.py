@@ -11,8 +11,9 @@ from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.core.inference.method import Relabellings, tested
 from odvba_nipype.core.odvba.ceiling import LocalCeiling
 from odvba_nipype.core.odvba.compose import Composer, degree_units
+from odvba_nipype.core.odvba.learner import Learner
 from odvba_nipype.core.odvba.multiscale.method import Multiscale, prepare_multiscale
-from odvba_nipype.core.odvba.ndp import Learner, learning_grams, learning_spectra, prepare_data
+from odvba_nipype.core.odvba.preparation import learning_grams, learning_spectra, prepare_data
 from odvba_nipype.core.odvba.presets import Parameters, lanes_per_batch, resolve_parameters
 
 

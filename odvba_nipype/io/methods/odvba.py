@@ -9,8 +9,8 @@ import numpy as np
 
 from odvba_nipype.core.design.model import Design
 from odvba_nipype.core.domain.cover import Cover
+from odvba_nipype.core.odvba.learner import Learner
 from odvba_nipype.core.odvba.method import ODVBA
-from odvba_nipype.core.odvba.ndp import Learner
 from odvba_nipype.core.odvba.presets import from_record
 from odvba_nipype.io.methods.registry import reader
 from odvba_nipype.io.store import PathLike, load_design, load_grid, load_matrix

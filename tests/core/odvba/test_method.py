@@ -8,8 +8,9 @@ from odvba_nipype.core.inference.engine import permutation_test
 from odvba_nipype.core.inference.method import Relabellings
 from odvba_nipype.core.odvba.compose import degree_units
 from odvba_nipype.core.odvba.departures import departures
+from odvba_nipype.core.odvba.learner import Learner
 from odvba_nipype.core.odvba.method import build_odvba, cover_for
-from odvba_nipype.core.odvba.ndp import Learner, learning_spectra, prepare_data
+from odvba_nipype.core.odvba.preparation import learning_spectra, prepare_data
 from odvba_nipype.core.odvba.presets import from_record, resolve_parameters
 from odvba_nipype.errors import InputError
 from tests.helpers_dense import (

@@ -147,7 +147,7 @@ class BatchSolver:
             for factor, filters in zip(factors, solves, strict=True):
                 solve_without_scatter(self._single, *shared, factor, *rest, *filters, *grams)
         doubtful = np.isnan(found.moments[:, :, 2, : programs.n_used])
-        for solve, n in np.argwhere(doubtful.any(axis=2)).tolist():
+        for solve, n in np.argwhere(doubtful.any(axis=2)).tolist() if doubtful.any() else ():
             lanes, start = np.flatnonzero(doubtful[solve, n]), bounds[n] - bounds[0]
             weights, moments = self._solve_in_double(cover[slab.start + n], lanes, factors[solve])
             found.weights[solve][start : start + len(weights), lanes] = weights[:, : len(lanes)]

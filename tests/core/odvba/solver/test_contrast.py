@@ -5,8 +5,9 @@ import pytest
 from scipy import optimize
 
 from odvba_nipype.core.design.model import Design
+from odvba_nipype.core.odvba.learner import Learner
 from odvba_nipype.core.odvba.method import cover_for
-from odvba_nipype.core.odvba.ndp import Learner, learning_grams, prepare_data
+from odvba_nipype.core.odvba.preparation import learning_grams, prepare_data
 from odvba_nipype.core.odvba.presets import resolve_parameters
 from tests.helpers_engine import box, groups
 
