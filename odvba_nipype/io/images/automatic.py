@@ -66,9 +66,9 @@ def mask_floor(
     faint = ~strong & both_signs
     n_strong = np.count_nonzero(strong)
     n_field = np.count_nonzero(faint & (magnitude > _SIGNED_FLOOR * top))
-    signed = n_field > 5 * n_strong
+    signed = bool(n_field > 5 * n_strong)
     if not signed and spread is not None and 10 * np.count_nonzero(faint) > n_strong:
-        signed = 4 * np.median(spread[used][faint]) > np.median(spread[used][strong])
+        signed = bool(4 * np.median(spread[used][faint]) > np.median(spread[used][strong]))
     # A large region is a plateau in an even field of both signs, whereas tissue has partial volumes
     # and ringing dies away. A phantom in noise has neither, but fills the grid in tissue's units.
     even = n_field > max(n_strong / 10, _EVEN_SHARE * np.count_nonzero(~strong))
