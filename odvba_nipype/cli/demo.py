@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     command = [str(study / TABLE), "--variable", "group", "--mask", str(study / MASK)]
     command += ["--out", str(out), *["--no-report"] * (not settings["report"])]
     for name in ("n_permutations", "seed", "n_procs"):
-        if name in settings.given:
+        if settings[name] != settings.options[name].default:
             command += [str(settings.options[name].flag), str(settings[name])]
     check_permutations(settings["n_permutations"])
     check_out_dir(out)

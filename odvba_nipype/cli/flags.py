@@ -12,6 +12,11 @@ from odvba_nipype.options import EXECUTION, INFERENCE
 
 # A bad value of these is a usage error; the others are checked with the files, by the call.
 _CHECKED_AS_PARSED = by_name([INFERENCE, EXECUTION])
+# Users' scripts read these from the parsed arguments, and nothing asks whether they were given.
+_PARSED_WITH_DEFAULT = {
+    *("n_permutations", "seed", "tfce", "atlas", "space", "method", "plugin", "recipe"),
+    *("n_subjects", "voxel_size", "effect", "shape"),
+}
 
 
 def add_groups(
@@ -21,7 +26,7 @@ def add_groups(
     recommended: bool = False,
     required: Iterable[str] = (),
 ) -> None:
-    """Add a flag for each option that has one. One that is not used is parsed as None."""
+    """Add a flag for each option that has one. Most are parsed as None if they are not used."""
     sections: dict[str, Any] = {}
     for group in groups:
         for option in (option for option in group if option.flag):
@@ -35,25 +40,42 @@ def add_flag(
 ) -> None:
     """Add one option to a parser, or to a group of its arguments."""
     flag, shown = str(option.flag), option.shown_default(recommended)
-    keywords: dict[str, Any] = {"default": None, "help": option.help}
+    default = option.default_for(recommended) if option.name in _PARSED_WITH_DEFAULT else None
+    keywords: dict[str, Any] = {"default": default, "help": option.help}
+    dest = option.name
     if option.type is not bool:
         keywords.update(type=_parser_of(option), metavar=option.metavar)
         keywords.update({"choices": option.choices} if option.choices else {})
         keywords.update({"nargs": "+", "action": "extend"} if option.many else {})
-    elif option.default is None or option.default != option.recommended:
+    elif not _is_switch(option):
         keywords["action"] = argparse.BooleanOptionalAction
         shown = {"True": "on", "False": "off"}.get(shown, shown)
     elif option.default:
-        keywords.update(action="store_false", help=f"do not {option.help}")
-        flag, shown = f"--no-{flag[2:]}", ""
+        keywords.update(action="store_true", default=False, help=f"do not {option.help}")
+        flag, dest, shown = f"--no-{flag[2:]}", f"no_{dest}", ""
     else:
-        keywords["action"], shown = "store_true", ""
+        keywords.update(action="store_true", default=False)
+        shown = ""
     keywords["help"] = (keywords["help"] + f" (default: {shown})" * bool(shown)).replace("%", "%%")
     if flag.startswith("-"):
-        section.add_argument(flag, dest=option.name, required=required, **keywords)
+        section.add_argument(flag, dest=dest, required=required, **keywords)
     else:
         keywords.update(metavar=flag, nargs=None if required else "?")
         section.add_argument(option.name, **keywords)
+
+
+def _is_switch(option: Option) -> bool:
+    """Whether one flag will do, because the option has the same default in every command."""
+    fixed = option.default is not None and option.default == option.recommended
+    return option.type is bool and fixed
+
+
+def _given(args: argparse.Namespace, option: Option) -> Any:
+    """The option's value, or None if its flag was not used."""
+    if not _is_switch(option):
+        return getattr(args, option.name, None)
+    used = getattr(args, f"no_{option.name}" if option.default else option.name, False)
+    return not option.default if used else None
 
 
 def _parser_of(option: Option) -> Callable[[str], Any]:
@@ -76,7 +98,7 @@ def settings_of(
 ) -> Settings:
     """The options that were given."""
     groups = tuple(groups)
-    values = {name: getattr(args, name, None) for name in by_name(groups)}
+    values = {name: _given(args, option) for name, option in by_name(groups).items()}
     levels = values.get("levels") or []
     if len(levels) > 2 and not values.get("table") and os.path.isfile(levels[-1]):
         *values["levels"], values["table"] = levels  # as in --levels A B TABLE

@@ -57,7 +57,6 @@ def add_permutation_options(group: argparse._ActionsContainer) -> None:
     """Add ``--permutations`` and ``--seed`` alone."""
     for option in table.INFERENCE.only("n_permutations", "seed"):
         add_flag(group, option)
-        group.set_defaults(**{option.name: option.default})
 
 
 def inference_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -69,7 +68,6 @@ def inference_options(args: argparse.Namespace) -> dict[str, Any]:
 def add_method_options(parser: argparse.ArgumentParser) -> None:
     """Add ``--method``, ``--preset`` and the parameters of every method."""
     add_groups(parser, [table.METHOD, table.ODVBA, table.BASELINE])
-    parser.set_defaults(method=table.DEFAULTS["method"])
 
 
 def add_baseline_options(parser: argparse.ArgumentParser) -> None:
@@ -124,7 +122,6 @@ def output_options(args: argparse.Namespace) -> dict[str, Any]:
 def add_execution_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that say where and how a workflow runs."""
     add_groups(parser, [table.EXECUTION.without("dry_run")])
-    parser.set_defaults(plugin=table.DEFAULTS["plugin"])
 
 
 def resources(

@@ -53,3 +53,10 @@ def test_chunks_follow_the_plugin_but_not_the_permutations_or_the_cpus():
     assert (local["n_procs"], queued["n_procs"]) == (available_cpus(), 1)
     assert queued["chunk_size"] > 10 * local["chunk_size"]
     assert sized("--permutations", "9999", "--n-procs", "7")["chunk_size"] == local["chunk_size"]
+
+
+def test_scripts_find_the_released_attributes_in_the_parsed_arguments():
+    args = build_parser(["run"]).parse_args(["run", "--out", "results", "--no-report"])
+    released = {"n_permutations": 2000, "seed": 0, "atlas": "aal", "method": "odvba"}
+    released |= {"no_report": True, "no_wait": False, "tfce": False, "one_sample": False}
+    assert {name: getattr(args, name) for name in released} == released
