@@ -110,7 +110,7 @@ def order_notices(
         found = files_by_subject(subjects, paths)
     except InputError:
         return notices
-    named = [[path] for path in by_row] or [found.get(subject) for subject in subjects]
+    named = [[path] for path in by_row] or [found.get(subject, []) for subject in subjects]
     if crossed := [
         f"{subject} with {os.path.basename(path)}"
         for subject, path, own in zip(subjects, paths, named, strict=False)
