@@ -15,8 +15,9 @@ _CHECKED_AS_PARSED = by_name([INFERENCE, EXECUTION])
 # Users' scripts read these from the parsed arguments, and nothing asks whether they were given.
 _PARSED_WITH_DEFAULT = {
     *("n_permutations", "seed", "tfce", "atlas", "space", "method", "plugin", "recipe"),
-    *("n_subjects", "voxel_size", "effect", "shape"),
+    *("n_subjects", "voxel_size", "effect", "shape", "n_folds"),
 }
+_PARSED_AS = {"n_folds": "folds"}
 
 
 def add_groups(
@@ -42,7 +43,7 @@ def add_flag(
     flag, shown = str(option.flag), option.shown_default(recommended)
     default = option.default_for(recommended) if option.name in _PARSED_WITH_DEFAULT else None
     keywords: dict[str, Any] = {"default": default, "help": option.help}
-    dest = option.name
+    dest = _PARSED_AS.get(option.name, option.name)
     if option.type is not bool:
         keywords.update(type=_parser_of(option), metavar=option.metavar)
         keywords.update({"choices": option.choices} if option.choices else {})
@@ -73,7 +74,7 @@ def _is_switch(option: Option) -> bool:
 def _given(args: argparse.Namespace, option: Option) -> Any:
     """The option's value, or None if its flag was not used."""
     if not _is_switch(option):
-        return getattr(args, option.name, None)
+        return getattr(args, _PARSED_AS.get(option.name, option.name), None)
     used = getattr(args, f"no_{option.name}" if option.default else option.name, False)
     return not option.default if used else None
 

@@ -12,8 +12,7 @@ _SIGNED_SHARE = 0.05
 _EVEN_SHARE = 0.75
 _EDGE_SHARE = 0.25
 _FILLED_SHARE = 0.9
-# Probabilities of tissue, also when modulated, stay below this.
-_MOST_TISSUE = 3.0
+_VARYING_SHARE = 0.25
 # Brain masks in MNI space, which is roomy, hold about 1.9 litres.
 _LARGEST_BRAIN_LITRES = 3.0
 
@@ -70,11 +69,12 @@ def mask_floor(
     if not signed and spread is not None and 10 * np.count_nonzero(faint) > n_strong:
         signed = bool(4 * np.median(spread[used][faint]) > np.median(spread[used][strong]))
     # A large region is a plateau in an even field of both signs, whereas tissue has partial volumes
-    # and ringing dies away. A phantom in noise has neither, but fills the grid in tissue's units.
+    # and ringing dies away. A phantom in noise has neither, but fills the grid and varies little.
     even = n_field > max(n_strong / 10, _EVEN_SHARE * np.count_nonzero(~strong))
     region = magnitude[strong & ~both_signs]
     if not signed and even and np.count_nonzero(region < top / 2) < _EDGE_SHARE * len(region):
-        signed = top > _MOST_TISSUE or used.mean() < _FILLED_SHARE
+        varying = spread is not None and np.median(spread[used][strong]) > _VARYING_SHARE * top
+        signed = varying or used.mean() < _FILLED_SHARE
     if signed:
         return True, _SIGNED_FLOOR * float(np.percentile(magnitude[faint], 98))
     return False, _TISSUE_FLOOR * top
