@@ -1,7 +1,7 @@
 """Accuracy, detection and error rates on surfaces. Prints the tables of docs/geometry.md.
 
 The real data are found through ODVBA_TEST_DATA. ``distances`` needs potpourri3d, and ``workbench``
-needs wb_command. Times are in ``benchmarks.surface_speed``.
+needs wb_command. ``errors`` takes about ten minutes. Times are in ``benchmarks.surface_speed``.
 """
 
 import argparse
@@ -188,7 +188,7 @@ def detection(args: argparse.Namespace) -> Iterator[list]:
 
 
 def errors(args: argparse.Namespace) -> Iterator[list]:
-    """Each null set is a random disc of about 1,000 vertices, in randomly chosen people."""
+    """Each null set is a random disc of the mesh, in randomly chosen people."""
     low, high = (count / args.sets for count in stats.binom.interval(0.99, args.sets, ALPHA))
     print(f"The 99% interval of {args.sets} sets is {low:.1%} to {high:.1%}.", file=sys.stderr)
     yield ["Noise", "Method", "Uncorrected", "FWE", "TFCE FWE"]
