@@ -22,7 +22,7 @@ PAIRED = ["--variable", "condition", "--levels", "heat", "warmth", "--paired", "
 
 
 def analyze(scans, *options):
-    """By contrast title, the maps of an analysis of these rows of the table."""
+    """By contrast title, the volumes of an analysis of these rows, NaN outside its mask."""
     with tempfile.TemporaryDirectory() as folder:
         table, out = Path(folder, "scans.tsv"), Path(folder, "out")
         scans.to_csv(table, sep="\t", index=False)
@@ -33,7 +33,8 @@ def analyze(scans, *options):
         results = load_results(out)
         return {
             results.design.contrast_title(contrast["direction"]): {
-                kind: results.load_map(name) for kind, name in contrast["maps"].items()
+                kind: results.grid.volume(results.load_map(contrast["maps"][kind]), np.nan)
+                for kind in ("z", "p_tfce_fwe")
             }
             for contrast in results.index["contrasts"]
         }
@@ -43,10 +44,12 @@ def row(name, method, scans, maps, other=None):
     """The findings, and how they agree with those of another analysis."""
     found = maps["p_tfce_fwe"] <= 0.05
     cells = [name, method, len(scans), f"{found.sum():,}", "", ""]
-    if other is not None and len(other["z"]) == len(found):
+    if other is not None:
         theirs = other["p_tfce_fwe"] <= 0.05
         dice = 2 * np.sum(found & theirs) / max(1, found.sum() + theirs.sum())
-        cells[-2:] = f"{np.corrcoef(maps['z'], other['z'])[0, 1]:.4f}", f"{dice:.3f}"
+        both = np.isfinite(maps["z"] + other["z"])
+        r = np.corrcoef(maps["z"][both], other["z"][both])[0, 1]
+        cells[-2:] = f"{r:.4f}", f"{dice:.3f}"
     return cells
 
 
