@@ -90,6 +90,7 @@ def test_a_factory_lists_its_keywords_and_takes_them_at_their_defaults(name):
 def test_a_call_has_a_keyword_for_each_flag_of_its_command(name):
     parser = build_parser([name])._subparsers._group_actions[0].choices[name]
     flags = {action.dest.removeprefix("no_") for action in parser._actions} - {"help"}
+    flags = {"n_folds" if flag == "folds" else flag for flag in flags}  # its released parsed name
     assert flags <= set(inspect.signature(getattr(odvba_nipype, name)).parameters)
 
 

@@ -70,6 +70,7 @@ def permutation_test(
     --------
     >>> from odvba_nipype.core.design.model import adjust_data
     >>> from odvba_nipype.core.baseline.ttest import TTest
+    >>> from odvba_nipype.core.domain.grid import Grid
     >>> design = Design.of(np.arange(6) < 3)
     >>> method = TTest(adjust_data(np.array([[7.0, 8, 9, 1, 2, 3]]), design), design)
     >>> result = permutation_test(method, design, Grid(np.ones((1, 1, 1), bool), np.eye(4)))
@@ -98,9 +99,9 @@ def enumerates(designs: Sequence[Design], n_permutations: int) -> bool:
 def calibrate(method: Method, design: Design, seed: int = 0, n_threads: int = 1) -> Calibration:
     """Compute the observed map and, where the method needs it, each voxel's null scale."""
     if method.n_directions == 2 and design.f_test:
+        need = f"has {len(design.levels)} groups" if design.levels else "needs an F test"
         raise InputError(
-            f"{design.variable} needs an F test, and this method compares two groups. Name the two "
-            "levels."
+            f"{design.variable} {need}, and this method compares two groups. Name two levels."
         )
     relabeller, size, root = Relabeller(design, seed), method.batch_size, method.root
     with threadpool_limits(1):
