@@ -67,8 +67,9 @@ class Composer:
                 objective.degrees(moments, factor),
                 parameters.phi,
                 parameters.unit_filters,
-                maps[0],
-                maps[1],
+                # The filters of a continuous variable are learnt for one direction at a time.
+                maps[0] if factor > 0 or not parameters.continuous else maps[0, :0],
+                maps[1] if factor < 0 or not parameters.continuous else maps[1, :0],
             )
         return maps[..., : objective.programs.n_used]
 
@@ -165,13 +166,11 @@ def _add_filters(
             gain = gains[radius_of[n], voxel]
             later = members[min(entry + _MEMBERS_AHEAD, len(members) - 1)]
             prefetch(gains, radius_of[n], later)
-            for lane in range(0, lanes, LANES):
+            for lane in range(0, lanes if len(positive) else 0, LANES):
                 prefetch(positive, later, lane)
+                added = gain * load(weights, entry - bounds[0], lane) * load(factors, 0, lane)
+                store(positive, voxel, lane, load(positive, voxel, lane) + added)
+            for lane in range(0, lanes if len(negative) else 0, LANES):
                 prefetch(negative, later, lane)
-                w = gain * load(weights, entry - bounds[0], lane)
-                store(
-                    positive, voxel, lane, load(positive, voxel, lane) + w * load(factors, 0, lane)
-                )
-                store(
-                    negative, voxel, lane, load(negative, voxel, lane) + w * load(factors, 1, lane)
-                )
+                added = gain * load(weights, entry - bounds[0], lane) * load(factors, 1, lane)
+                store(negative, voxel, lane, load(negative, voxel, lane) + added)

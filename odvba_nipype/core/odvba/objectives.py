@@ -52,7 +52,10 @@ class Objective:
             b = np.full(len(regressors), parameters.gamma)
             contrasts = extreme_contrasts(regressors, parameters.extreme_fraction).T
             unit = 1 / np.sqrt(self._observed_squares) if parameters.standardize else 1.0
-            self.programs = Programs(contrasts, regressors.T, g, b, tau2, n_used, with_energy)
+            with_separation = parameters.degree == "separation" or n_used == 1
+            self.programs = Programs(
+                contrasts, regressors.T, g, b, tau2, n_used, with_energy, None, with_separation
+            )
             self.factors: tuple[float, ...] = (float(unit), -float(unit))
         else:
             contrasts, b = regressors.T / self._squares, 1 + g * self._squares

@@ -14,7 +14,7 @@ elsewhere, is close to A however small tau^2 is. A program in P is solved exactl
 factor of L / (2 s + L) each time, or about half of that with Chebyshev's acceleration
 (``low_rank``). One-signed neighbourhoods, in which w grows like 1 / tau^2 along v, converge as fast
 as any other. Most of the spectrum of g Z'Z is small beside s, and that part is recomputed only when
-the rest has converged.
+the rest has converged. Where g = b = 0 the solution is the positive part of c (``signs``).
 
 The work is in float32. Each solution comes with an estimate of its error, and those that may be
 off are solved again in float64, or as a last resort densely (``batch``, ``dense``).

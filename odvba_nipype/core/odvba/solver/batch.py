@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,6 +15,7 @@ from odvba_nipype.core.odvba.solver.dense import dense_matrix, solve_by_active_s
 from odvba_nipype.core.odvba.solver.grams import NO_GRAMS, NO_PLACES
 from odvba_nipype.core.odvba.solver.low_rank import solve_with_scatter
 from odvba_nipype.core.odvba.solver.rank_one import solve_without_scatter
+from odvba_nipype.core.odvba.solver.signs import solve_by_signs
 from odvba_nipype.core.odvba.solver.spectrum import decompose
 
 
@@ -35,6 +37,8 @@ class Programs:
         If False, the moment |Zw|^2 may be left at 0.
     columns
         For an F test, h of every tested column: subjects x q x lanes. Then g must be 0.
+    with_separation
+        If False, the moment d'w may be left at 0.
     """
 
     contrasts: np.ndarray
@@ -45,6 +49,13 @@ class Programs:
     n_used: int
     with_energy: bool = True
     columns: np.ndarray | None = None
+    with_separation: bool = True
+
+    @property
+    def diagonal(self) -> bool:
+        """Whether c is a multiple of Z'y, and the matrix one of the identity."""
+        coupled = self.scatter_weight or self.separation_weight.any()
+        return self.targets is not None and not coupled
 
 
 class Filters(NamedTuple):
@@ -121,8 +132,12 @@ class BatchSolver:
         self._spectra, self._store, self._reference = spectra, store, reference
         self._grams = grams or (NO_GRAMS, NO_PLACES)
         self._single = read_only(data.astype(np.float32, copy=False))
-        self._differences, self._products = _products(self._single, programs, slice(None))
+        self._products = _products(self._single, programs, slice(None))
         self._separation_weight = programs.separation_weight.astype(np.float32)[None]
+
+    @cached_property
+    def _differences(self) -> np.ndarray:
+        return _differences(self._single, self._programs, slice(None))
 
     def solve(self, slab: range, factors: Sequence[float]) -> list[Filters]:
         """The optima of a slab for each factor: c is that factor, or that factor times Z'y."""
@@ -130,8 +145,11 @@ class BatchSolver:
         bounds = cover.bounds[slab.start : slab.stop + 1]
         found = _unsolved(len(factors), bounds, programs.contrasts.shape[1], np.float32)
         solves = [Filters(*parts) for parts in zip(*found, strict=True)]
-        shared = (bounds, cover.members, self._differences, self._products)
         grams = read_only(self._grams[0]), self._grams[1][slab.start : slab.stop + 1]
+        by_signs = programs.diagonal and tuple(factors) == (factors[0], -factors[0])
+        needed = programs.with_separation or not by_signs
+        differences = self._differences if needed else self._products[:0]
+        shared = (bounds, cover.members, differences, self._products)
         if programs.columns is not None:
             solve_best_contrasts(
                 self._single, *shared[:3], factors[0], programs.tau2, *solves[0], *grams
@@ -143,6 +161,8 @@ class BatchSolver:
             spectra = values, vectors, self._spectra.ranks[slab.start : slab.stop]
             g, energy = programs.scatter_weight, programs.with_energy
             solve_with_scatter(*spectra, g, *shared, np.array(factors), *rest, energy, *found)
+        elif by_signs and not self._reference:
+            solve_by_signs(self._single, *shared, factors[0], programs.tau2, *found, *grams)
         elif not self._reference:
             for factor, filters in zip(factors, solves, strict=True):
                 solve_without_scatter(self._single, *shared, factor, *rest, *filters, *grams)
@@ -157,7 +177,7 @@ class BatchSolver:
     def _solve_in_double(self, rows: np.ndarray, lanes: np.ndarray, factor: float) -> Filters:
         programs, padded = self._programs, pad_lanes(lanes)
         z = self._data[rows].astype(float)
-        d, products = _products(z, programs, padded)
+        d, products = _differences(z, programs, padded), _products(z, programs, padded)
         g, b, tau2 = programs.scatter_weight, programs.separation_weight[padded], programs.tau2
         bounds = np.array([0, len(z)])
         found = _unsolved(1, bounds, len(padded), np.float64)
@@ -180,15 +200,17 @@ def pad_lanes(rows: np.ndarray) -> np.ndarray:
     return rows[np.arange(len(rows) + -len(rows) % LANES) % len(rows)]
 
 
-def _products(
-    data: np.ndarray, programs: Programs, lanes: slice | np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Z'h and Z'y in the precision of ``data``; the second has no rows where c is constant."""
+def _differences(data: np.ndarray, programs: Programs, lanes: slice | np.ndarray) -> np.ndarray:
+    """Z'h, in the precision of ``data``."""
     h = programs.contrasts[:, lanes] if programs.columns is None else programs.columns
-    differences = data @ h.reshape(len(h), -1).astype(data.dtype)
+    return np.asarray(data @ h.reshape(len(h), -1).astype(data.dtype))
+
+
+def _products(data: np.ndarray, programs: Programs, lanes: slice | np.ndarray) -> np.ndarray:
+    """Z'y, which has no rows where c is constant."""
     if programs.targets is None:
-        return differences, differences[:0]
-    return differences, data @ programs.targets[:, lanes].astype(data.dtype)
+        return np.empty((0, 0), data.dtype)
+    return np.asarray(data @ programs.targets[:, lanes].astype(data.dtype))
 
 
 def _unsolved(n_solves: int, bounds: np.ndarray, lanes: int, dtype: type) -> Filters:
