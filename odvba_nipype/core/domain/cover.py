@@ -49,8 +49,13 @@ class Cover:
 
     def slabs(self, n_members: int) -> Iterator[range]:
         """Consecutive runs of neighbourhoods with about ``n_members`` members in all."""
-        starts = np.flatnonzero(np.diff(self.bounds[:-1] // n_members, prepend=-1)).tolist()
-        return map(range, starts, [*starts[1:], len(self)])
+        edges = self.slab_edges(n_members).tolist()
+        return map(range, edges, edges[1:])
+
+    def slab_edges(self, n_members: int) -> np.ndarray:
+        """Where each of the :meth:`slabs` starts, and the last one stops."""
+        starts = np.flatnonzero(np.diff(self.bounds[:-1] // n_members, prepend=-1))
+        return np.append(starts, len(self))
 
 
 def build_cover(

@@ -17,6 +17,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import DTypeLike
 
 LANES = 16
 
@@ -29,15 +30,17 @@ def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
     return _aligned(np.zeros, shape)
 
 
-def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> np.ndarray:
     """The same, with any values."""
-    return _aligned(np.empty, shape)
+    return _aligned(np.empty, shape, dtype)
 
 
-def _aligned(make: Callable[..., np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+def _aligned(
+    make: Callable[..., np.ndarray], shape: tuple[int, ...], dtype: DTypeLike = np.float32
+) -> np.ndarray:
     size = math.prod(shape)
-    room = make(size + LANES, np.float32)
-    start = -room.ctypes.data % 64 // 4
+    room = make(size + LANES, dtype)
+    start = -room.ctypes.data % 64 // room.itemsize
     return room[start : start + size].reshape(shape)
 
 
@@ -148,6 +151,17 @@ def store(_: Any, array: Any, row: Any, lane: Any, vector: Any) -> Any:
 
     fits = _is_matrix(array) and vector == _VectorType(array.dtype)
     return (types.none(array, row, lane, vector), emit) if fits else None
+
+
+@intrinsic
+def pointer(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """``array[row, column:]`` for reading single values, without the checks of a slice."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature.args, values)
+        return builder.bitcast(address, context.get_value_type(signature.return_type))
+
+    return (types.CPointer(array.dtype)(array, row, column), emit) if _is_matrix(array) else None
 
 
 @intrinsic

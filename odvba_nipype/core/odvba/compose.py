@@ -53,25 +53,41 @@ class Composer:
 
     def __call__(self, objective: Objective, filters: Iterable[Learnt]) -> np.ndarray:
         """The statistic: directions (positive, negative) x voxels x lanes."""
-        cover, parameters = self._cover, self._parameters
-        maps = aligned_zeros((2, cover.n_voxels, objective.programs.contrasts.shape[1]))
-        for slab, weights, moments, factor in filters:
-            _add_filters(
-                cover.bounds[slab.start : slab.stop + 1],
-                cover.members,
-                self._radius_of[slab.start : slab.stop],
-                self._units[slab.start : slab.stop],
-                self._gains,
-                weights,
-                moments,
-                objective.degrees(moments, factor),
-                parameters.phi,
-                parameters.unit_filters,
-                # The filters of a continuous variable are learnt for one direction at a time.
-                maps[0] if factor > 0 or not parameters.continuous else maps[0, :0],
-                maps[1] if factor < 0 or not parameters.continuous else maps[1, :0],
-            )
+        maps = self.empty_maps(objective)
+        for learnt in filters:
+            self.add(maps, objective, learnt)
         return maps[..., : objective.programs.n_used]
+
+    @property
+    def terms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, bool]:
+        """The arguments of :func:`add_filters` that no labelling changes."""
+        phi, unit_filters = float(self._parameters.phi), self._parameters.unit_filters
+        return self._radius_of, self._units, self._gains, phi, unit_filters
+
+    def empty_maps(self, objective: Objective) -> np.ndarray:
+        """Zeros for both directions, and all lanes of the objective."""
+        return aligned_zeros((2, self._cover.n_voxels, objective.programs.contrasts.shape[1]))
+
+    def add(self, maps: np.ndarray, objective: Objective, learnt: Learnt) -> None:
+        """Add the filters of one slab to ``maps``."""
+        slab, weights, moments, factor = learnt
+        radius_of, units, gains, phi, unit_filters = self.terms
+        # The filters of a continuous variable are learnt for one direction at a time.
+        both = not self._parameters.continuous
+        add_filters(
+            self._cover.bounds[slab.start : slab.stop + 1],
+            self._cover.members,
+            radius_of[slab.start : slab.stop],
+            units[slab.start : slab.stop],
+            gains,
+            weights,
+            moments,
+            objective.degrees(moments, factor),
+            phi,
+            unit_filters,
+            maps[0] if both or factor > 0 else maps[0, :0],
+            maps[1] if both or factor < 0 else maps[1, :0],
+        )
 
 
 def degree_units(learner: Learner, n_threads: int = 1) -> np.ndarray:
@@ -130,7 +146,7 @@ def _coverage(
 
 
 @kernel
-def _add_filters(
+def add_filters(
     bounds: np.ndarray,
     members: np.ndarray,
     radius_of: np.ndarray,
@@ -144,6 +160,7 @@ def _add_filters(
     positive: np.ndarray,
     negative: np.ndarray,
 ) -> None:
+    """Add a slab's filters to the map of their degree's sign, unless that map has no rows."""
     lanes, whole = weights.shape[1], int(phi)
     factors = np.empty((2, lanes), np.float32)
     for n in range(len(bounds) - 1):

@@ -90,18 +90,15 @@ class Learner:
             raise InputError(f"Each regressor needs {self.data.shape[1]} values, one per subject.")
         return Objective(regressors, self.design, self.parameters)
 
+    def solver(self, objective: Objective) -> BatchSolver:
+        """What solves this objective, for any run of neighbourhoods."""
+        reference = self.parameters.solver == "multiplicative"
+        stored = self._layout, self.spectra, reference, self._grams
+        return BatchSolver(self.data, self.cover, objective.programs, *stored)
+
     def learn(self, objective: Objective, n_threads: int = 1) -> Iterator[Learnt]:
         """Solve all neighbourhoods, a run at a time, and each run for each of the factors."""
-        reference = self.parameters.solver == "multiplicative"
-        solver = BatchSolver(
-            self.data,
-            self.cover,
-            objective.programs,
-            self._layout,
-            self.spectra,
-            reference,
-            self._grams,
-        )
+        solver = self.solver(objective)
 
         def solve(slab: range) -> list[Learnt]:
             solves = zip(solver.solve(slab, objective.factors), objective.factors, strict=True)

@@ -11,6 +11,7 @@ from odvba_nipype.core.domain.protocol import Domain
 from odvba_nipype.core.inference.method import Relabellings, tested
 from odvba_nipype.core.odvba.ceiling import LocalCeiling
 from odvba_nipype.core.odvba.compose import Composer, degree_units
+from odvba_nipype.core.odvba.fused import can_fuse, fused_statistic
 from odvba_nipype.core.odvba.learner import Learner
 from odvba_nipype.core.odvba.multiscale.method import Multiscale, prepare_multiscale
 from odvba_nipype.core.odvba.preparation import learning_grams, learning_spectra, prepare_data
@@ -41,9 +42,12 @@ class ODVBA:
         empty = ~given.reshape(len(given), -1).any(axis=1)
         given[empty] = tested(self._learner.design)
         objective = self._learner.objective(given)
-        maps = self._compose(objective, self._learner.learn(objective))[: self.n_directions]
+        if can_fuse(self._learner, objective):
+            maps = fused_statistic(self._learner, self._compose, objective)
+        else:
+            maps = self._compose(objective, self._learner.learn(objective))
         maps[:, :, empty] = 0
-        return maps
+        return maps[: self.n_directions]
 
 
 def cover_for(grid: Domain, parameters: Parameters, seed: int = 0, n_threads: int = 1) -> Cover:

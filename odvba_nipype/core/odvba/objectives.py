@@ -1,5 +1,7 @@
 """The objectives of ODVBA and ODVBA-C, in the solver's terms, and their discrimination degrees."""
 
+from functools import cached_property
+
 import numpy as np
 
 from odvba_nipype.core.design.model import Design
@@ -71,13 +73,19 @@ class Objective:
         continuous = self._parameters.continuous
         if self._parameters.degree == "separation":
             return np.copysign(moments[:, 0], factor) if continuous else moments[:, 0].copy()
-        root = np.sqrt(self._squares)
-        row, scale = (3, 1 / (factor * root)) if continuous else (0, root)
-        return _effect_sizes(moments, row, scale.astype(np.float32)[None], self._effect_per_t)
+        row, scales, gain = self.effect_size_terms
+        return effect_sizes(moments, row, scales[self.factors.index(factor)], gain)
+
+    @cached_property
+    def effect_size_terms(self) -> tuple[int, np.ndarray, float]:
+        """The last three arguments of :func:`effect_sizes`, with a scale for each factor."""
+        root, continuous = np.sqrt(self._squares), self._parameters.continuous
+        scales = [[1 / (factor * root) if continuous else root] for factor in self.factors]
+        return 3 if continuous else 0, np.array(scales, np.float32), float(self._effect_per_t)
 
 
 @kernel
-def _effect_sizes(moments: np.ndarray, row: int, scale: np.ndarray, gain: float) -> np.ndarray:
+def effect_sizes(moments: np.ndarray, row: int, scale: np.ndarray, gain: float) -> np.ndarray:
     """``gain * x / sqrt(energy - x ** 2)``, where x, a scaled moment, is the explained length."""
     degrees = np.empty((len(moments), moments.shape[2]), np.float32)
     for n in range(len(moments)):

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from odvba_nipype.core.domain.cover import Cover
-from odvba_nipype.core.kernels.simd import LANES, read_only
+from odvba_nipype.core.kernels.simd import LANES, aligned_empty, read_only
 from odvba_nipype.core.kernels.threads import map_in_threads
 from odvba_nipype.core.odvba.solver.contrast import solve_best_contrasts
 from odvba_nipype.core.odvba.solver.dense import dense_matrix, solve_by_active_set, solve_by_updates
@@ -130,14 +130,15 @@ class BatchSolver:
     ) -> None:
         self._data, self._cover, self._programs = data, cover, programs
         self._spectra, self._store, self._reference = spectra, store, reference
-        self._grams = grams or (NO_GRAMS, NO_PLACES)
-        self._single = read_only(data.astype(np.float32, copy=False))
-        self._products = _products(self._single, programs, slice(None))
-        self._separation_weight = programs.separation_weight.astype(np.float32)[None]
+        self.grams = grams or (NO_GRAMS, NO_PLACES)
+        self.single = read_only(data.astype(np.float32, copy=False))
+        self.products = _products(self.single, programs, slice(None))
+        self.separation_weight = programs.separation_weight.astype(np.float32)[None]
 
     @cached_property
-    def _differences(self) -> np.ndarray:
-        return _differences(self._single, self._programs, slice(None))
+    def differences(self) -> np.ndarray:
+        """d for every voxel and lane, in single precision."""
+        return _differences(self.single, self._programs, slice(None))
 
     def solve(self, slab: range, factors: Sequence[float]) -> list[Filters]:
         """The optima of a slab for each factor: c is that factor, or that factor times Z'y."""
@@ -145,27 +146,27 @@ class BatchSolver:
         bounds = cover.bounds[slab.start : slab.stop + 1]
         found = _unsolved(len(factors), bounds, programs.contrasts.shape[1], np.float32)
         solves = [Filters(*parts) for parts in zip(*found, strict=True)]
-        grams = read_only(self._grams[0]), self._grams[1][slab.start : slab.stop + 1]
+        grams = read_only(self.grams[0]), self.grams[1][slab.start : slab.stop + 1]
         by_signs = programs.diagonal and tuple(factors) == (factors[0], -factors[0])
         needed = programs.with_separation or not by_signs
-        differences = self._differences if needed else self._products[:0]
-        shared = (bounds, cover.members, differences, self._products)
+        differences = self.differences if needed else self.products[:0]
+        shared = (bounds, cover.members, differences, self.products)
         if programs.columns is not None:
             solve_best_contrasts(
-                self._single, *shared[:3], factors[0], programs.tau2, *solves[0], *grams
+                self.single, *shared[:3], factors[0], programs.tau2, *solves[0], *grams
             )
             return solves
-        rest = (self._separation_weight, programs.tau2)
+        rest = (self.separation_weight, programs.tau2)
         if self._store is not None:
             values, vectors = (self._store[place] for place in self._spectra.places(slab))
             spectra = values, vectors, self._spectra.ranks[slab.start : slab.stop]
             g, energy = programs.scatter_weight, programs.with_energy
             solve_with_scatter(*spectra, g, *shared, np.array(factors), *rest, energy, *found)
         elif by_signs and not self._reference:
-            solve_by_signs(self._single, *shared, factors[0], programs.tau2, *found, *grams)
+            solve_by_signs(self.single, *shared, factors[0], programs.tau2, *found, *grams)
         elif not self._reference:
             for factor, filters in zip(factors, solves, strict=True):
-                solve_without_scatter(self._single, *shared, factor, *rest, *filters, *grams)
+                solve_without_scatter(self.single, *shared, factor, *rest, *filters, *grams)
         doubtful = np.isnan(found.moments[:, :, 2, : programs.n_used])
         for solve, n in np.argwhere(doubtful.any(axis=2)).tolist() if doubtful.any() else ():
             lanes, start = np.flatnonzero(doubtful[solve, n]), bounds[n] - bounds[0]
@@ -203,16 +204,22 @@ def pad_lanes(rows: np.ndarray) -> np.ndarray:
 def _differences(data: np.ndarray, programs: Programs, lanes: slice | np.ndarray) -> np.ndarray:
     """Z'h, in the precision of ``data``."""
     h = programs.contrasts[:, lanes] if programs.columns is None else programs.columns
-    return np.asarray(data @ h.reshape(len(h), -1).astype(data.dtype))
+    return _aligned_product(data, h.reshape(len(h), -1))
 
 
 def _products(data: np.ndarray, programs: Programs, lanes: slice | np.ndarray) -> np.ndarray:
     """Z'y, which has no rows where c is constant."""
     if programs.targets is None:
         return np.empty((0, 0), data.dtype)
-    return np.asarray(data @ programs.targets[:, lanes].astype(data.dtype))
+    return _aligned_product(data, programs.targets[:, lanes])
+
+
+def _aligned_product(data: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    out = aligned_empty((len(data), columns.shape[1]), data.dtype)
+    return np.asarray(np.matmul(data, columns.astype(data.dtype), out=out))
 
 
 def _unsolved(n_solves: int, bounds: np.ndarray, lanes: int, dtype: type) -> Filters:
-    weights: np.ndarray = np.empty((n_solves, bounds[-1] - bounds[0], lanes), dtype)
-    return Filters(weights, np.full((n_solves, len(bounds) - 1, 4, lanes), np.nan, dtype))
+    moments = aligned_empty((n_solves, len(bounds) - 1, 4, lanes), dtype)
+    moments.fill(np.nan)
+    return Filters(aligned_empty((n_solves, int(bounds[-1] - bounds[0]), lanes), dtype), moments)

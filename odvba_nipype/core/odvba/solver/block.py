@@ -3,7 +3,17 @@
 import numpy as np
 
 from odvba_nipype.core.kernels.jit import kernel
-from odvba_nipype.core.kernels.simd import LANES, Vector, fill, load, prefetch, sqrt, store, where
+from odvba_nipype.core.kernels.simd import (
+    LANES,
+    Vector,
+    fill,
+    load,
+    pointer,
+    prefetch,
+    sqrt,
+    store,
+    where,
+)
 
 #: The estimated relative error above which a solution is not accepted.
 TOLERANCE = 3e-5
@@ -71,7 +81,7 @@ def filtered_energy(data: np.ndarray, rows: np.ndarray, w: np.ndarray) -> Vector
         a = b = c = d = e = f = fill(w, 0)
         for i in range(len(rows)):
             prefetch(data, rows[i], s + _SUBJECTS_AHEAD)
-            z, weight = data[np.uint32(rows[i]), s : s + 6], load(w, i, 0)
+            z, weight = pointer(data, rows[i], s), load(w, i, 0)
             a, b, c = a + weight * z[0], b + weight * z[1], c + weight * z[2]
             d, e, f = d + weight * z[3], e + weight * z[4], f + weight * z[5]
         total += (a * a + b * b + c * c) + (d * d + e * e + f * f)

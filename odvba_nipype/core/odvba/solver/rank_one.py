@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from odvba_nipype.core.kernels.borrow import borrow, keep_until_here
 from odvba_nipype.core.kernels.jit import kernel
 from odvba_nipype.core.kernels.simd import (
     LANES,
@@ -114,7 +115,9 @@ def solve_without_scatter(
     The arguments are those of ``low_rank.solve_with_scatter``, for one factor. ``places`` are
     the slab's bounds in ``grams``, or empty.
     """
-    blocks, floor = new_blocks(4, bounds, weights), fill(weights, tau2)
+    room, floor = new_blocks(4, bounds, weights), fill(weights, tau2)
+    data, members, differences, products = borrow((data, members, differences, products))
+    blocks, weights, moments, grams = borrow((room, weights, moments, grams))
     for n in range(len(bounds) - 1):
         rows = members[bounds[n] : bounds[n + 1]]
         k, own = len(rows), weights[bounds[n] - bounds[0] :]
@@ -130,3 +133,4 @@ def solve_without_scatter(
             # Where c is nearly all negative, w is tiny, and is judged on the scale of c.
             energy, size = energy_of(data, rows, gram, w), sqrt(c_squared) / sigma
             deliver(d, c, w, energy, error, size, own, moments[n], lane)
+    keep_until_here(room)

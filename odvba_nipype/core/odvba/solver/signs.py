@@ -6,6 +6,7 @@ positive and the negative part of one vector, and are found in one pass.
 
 import numpy as np
 
+from odvba_nipype.core.kernels.borrow import borrow, keep_until_here
 from odvba_nipype.core.kernels.jit import kernel
 from odvba_nipype.core.kernels.simd import LANES, Vector, fill, load, prefetch, store, where
 from odvba_nipype.core.odvba.solver.block import new_blocks
@@ -31,7 +32,9 @@ def solve_by_signs(
     These are the first axis of ``weights`` and ``moments``. The moment d'w is 0 if ``differences``
     has no rows.
     """
-    blocks, gain = new_blocks(2, bounds, weights), fill(weights, factor / tau2)
+    room, gain = new_blocks(2, bounds, weights), fill(weights, factor / tau2)
+    data, members, differences, products = borrow((data, members, differences, products))
+    blocks, weights, moments, grams = borrow((room, weights, moments, grams))
     first, second = weights[0], weights[1]
     for n in range(len(bounds) - 1):
         start, rows = bounds[n] - bounds[0], members[bounds[n] : bounds[n + 1]]
@@ -51,6 +54,7 @@ def solve_by_signs(
                 above, below = above + up * up, below + down * down
             _finish(data, rows, gram, differences, positive, above, tau2, moments[0, n], lane)
             _finish(data, rows, gram, differences, negative, below, tau2, moments[1, n], lane)
+    keep_until_here(room)
 
 
 @kernel
