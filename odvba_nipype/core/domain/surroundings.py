@@ -14,11 +14,12 @@ def map_smoother(domain: Domain, fwhm: float) -> Callable[[np.ndarray], np.ndarr
     if not isinstance(domain, Grid):
         return lambda values: domain.smooth(values[:, None], fwhm, normalize=False)[:, 0]
     inside, blur = domain.mask[bounding_box(domain.mask)], gaussian_blur(domain, fwhm, False)
+    places = np.flatnonzero(inside)
 
     def smooth(values: np.ndarray) -> np.ndarray:
         volume = np.zeros(inside.shape, np.float32)
-        volume[inside] = values
-        return np.asarray(blur(volume)[inside])
+        volume.reshape(-1)[places] = values
+        return np.take(blur(volume), places)
 
     return smooth
 

@@ -6,6 +6,7 @@ are always computed whole. So every bit of the result is the same for any chunks
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import chain, islice
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -188,8 +189,12 @@ def _tally_enhanced(
     maxima = []
     if "tfce" in scorer.counted:
         tally.counts["tfce"] = np.zeros_like(tally.counts["z"])
+    # Whole lines, so that the rounding of a cap does not depend on where a chunk starts.
+    firsts = range(lanes.start - lanes.start % _LINE, lanes.stop, _LINE)
+    lines = chain.from_iterable(scorer.caps(regressors[first : first + _LINE]) for first in firsts)
+    caps = islice(lines, lanes.start % _LINE, None)
     for lane, statistic in _each_lane(maps, lanes):
-        own, tfce = scorer.null_scores(statistic, scorer.cap(regressors[lane]))
+        own, tfce = scorer.null_scores(statistic, next(caps))
         maxima.append(own)
         if tfce is not None:
             tally.counts["tfce"] += (tfce >= scorer.bars["tfce"]).ravel()

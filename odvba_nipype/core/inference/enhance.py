@@ -10,8 +10,9 @@ import numpy as np
 
 from odvba_nipype.core.domain.checks import check_map
 from odvba_nipype.core.domain.protocol import Domain
-from odvba_nipype.core.inference.peak import descending, highest_tfce, power
+from odvba_nipype.core.inference.peak import AHEAD, descending, highest_tfce, power
 from odvba_nipype.core.kernels.jit import kernel
+from odvba_nipype.core.kernels.simd import prefetch
 
 
 class _Graph(NamedTuple):
@@ -104,10 +105,15 @@ def _merge(
     parent = np.full(n, -1, np.int32)
     size = np.empty(n)
     owner = np.full(len(neighbors) + 1, -1, np.int32)
+    owners = owner.reshape(1, -1)
     link = np.empty(n, np.int32)  # union-find forest
     latest = np.empty(n, np.int32)  # by root of that forest, the element that joined last
     for node in range(n):
         element = order[node]
+        prefetch(neighbors, order[min(node + 2 * AHEAD, n - 1)], 0)
+        prefetch(neighbors, order[min(node + 2 * AHEAD, n - 1)], neighbors.shape[1] - 1)
+        for j in range(neighbors.shape[1]):
+            prefetch(owners, 0, neighbors[order[min(node + AHEAD, n - 1)], j])
         root, total = node, np.float64(weights[element]) if len(weights) else 1.0
         link[node] = node
         for j in range(neighbors.shape[1]):

@@ -55,6 +55,7 @@ def random_bases(design: Design, count: int) -> np.ndarray:
 
 
 #: From one regressor or basis to the greatest height that TFCE may see, directions x voxels.
+#: It may have a method ``of_many`` that yields the same for each of several.
 Ceiling = Callable[[np.ndarray], np.ndarray]
 
 

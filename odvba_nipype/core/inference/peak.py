@@ -11,7 +11,7 @@ from odvba_nipype.core.kernels.simd import prefetch
 
 _DIGIT = 11
 # The neighbours of the element that is added this much later are fetched in advance.
-_AHEAD = 12
+AHEAD = 12
 
 
 @kernel
@@ -80,9 +80,9 @@ def highest_tfce(
         levels[i] = power(np.float64(heights[order[i]]), h + 1)
     for i in range(n):
         element, level = order[i], levels[i]
-        prefetch(neighbors, order[min(i + 2 * _AHEAD, n - 1)], 0)
-        prefetch(neighbors, order[min(i + 2 * _AHEAD, n - 1)], neighbors.shape[1] - 1)
-        later = order[min(i + _AHEAD, n - 1)]
+        prefetch(neighbors, order[min(i + 2 * AHEAD, n - 1)], 0)
+        prefetch(neighbors, order[min(i + 2 * AHEAD, n - 1)], neighbors.shape[1] - 1)
+        later = order[min(i + AHEAD, n - 1)]
         for j in range(neighbors.shape[1]):
             prefetch(basins, 0, neighbors[later, j])
         own, least = np.uint32(0), np.uint32(0xFFFFFFFF)

@@ -1,5 +1,6 @@
 """The settings of a permutation test, and the scores of the observed map that it is about."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
@@ -159,6 +160,12 @@ class Scorer:
     def cap(self, regressor: np.ndarray) -> np.ndarray | None:
         """The greatest height that TFCE may see under a labelling, if the method sets one."""
         return None if self._ceiling is None else self._ceiling(regressor)[self.tested]
+
+    def caps(self, regressors: np.ndarray) -> Iterator[np.ndarray | None]:
+        """The :meth:`cap` of each labelling."""
+        if of_many := getattr(self._ceiling, "of_many", None):
+            return (cap[self.tested] for cap in of_many(regressors))
+        return map(self.cap, regressors)
 
     def __call__(self, statistic: np.ndarray, cap: np.ndarray | None) -> dict[str, np.ndarray]:
         """``z`` and the requested enhancements of one labelling, each directions x voxels."""

@@ -6,6 +6,7 @@ wide effect, as high as the smoothed t of itself and all its neighbours does. Th
 function of the labelling, applied to every relabelling, so the test stays exact.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -32,14 +33,22 @@ class LocalCeiling:
 
     def __call__(self, regressor: np.ndarray) -> np.ndarray:
         """The cap for each direction. An F test's basis gives one, from the root of q F."""
-        lengths = np.linalg.norm(regressor, axis=-1, keepdims=True)
-        units = np.atleast_2d(regressor / np.maximum(lengths, 1e-300)).astype(np.float32)
-        products = np.array([self._data @ unit for unit in units])
+        return next(self.of_many(regressor[None]))
+
+    def of_many(self, regressors: np.ndarray) -> Iterator[np.ndarray]:
+        """The cap of each regressor or basis, from one pass over the data."""
+        lengths = np.linalg.norm(regressors, axis=-1, keepdims=True)
+        units = (regressors / np.maximum(lengths, 1e-300)).astype(np.float32)
+        products = units.reshape(-1, units.shape[-1]) @ self._data.T
+        for own in products.reshape(len(units), -1, len(self._data)):
+            yield self._cap(own, f_test=regressors.ndim == 3)
+
+    def _cap(self, products: np.ndarray, f_test: bool) -> np.ndarray:
         # Smoothing is linear, so the smoothed images need not be kept: only their lengths.
         r = np.array([products, [*map(self._smooth, products)]]) * self._inverse_lengths[:, None]
-        r = r[:, 0] if regressor.ndim == 1 else np.linalg.norm(r, axis=1)
+        r = np.linalg.norm(r, axis=1) if f_test else r[:, 0]
         own, smoothed = r * np.sqrt(self._dof / np.maximum(1 - r * r, np.float32(1e-6)))
-        return _caps(own, smoothed, self._neighbors)[: 3 - regressor.ndim]
+        return _caps(own, smoothed, self._neighbors)[: 1 if f_test else 2]
 
     @cached_property
     def _inverse_lengths(self) -> np.ndarray:
