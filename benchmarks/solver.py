@@ -46,18 +46,14 @@ def main() -> None:
     each = seconds(lambda: method(labellings)) / method.batch_size
     # The product of the data and a relabelling, and two sums over each neighbourhood.
     flops = sum(2 * own.data.size + 4 * len(own.neighborhoods.members) for own in method.levels)
-    maps = method(labellings)[..., 0].copy()
+    pairs = np.moveaxis(method(labellings), 2, 0).copy()
+    highest = seconds(lambda: [*map(enhancer.highest, pairs)]) / len(pairs)
+    whole = seconds(lambda: [enhancer.tfce(z) for pair in pairs for z in pair]) / len(pairs)
     rows += [
         ["`multiscale`: all filters of one relabelling, ms", 1e3 * each],
         ["`multiscale`: share of the product's rate, %", 100 * flops / each / 1e9 / peak],
-        [
-            "TFCE maximum of both directions, ms",
-            1e3 * seconds(lambda: [*map(enhancer.highest, maps)]),
-        ],
-        [
-            "Whole TFCE maps of both directions, ms",
-            1e3 * seconds(lambda: [*map(enhancer.tfce, maps)]),
-        ],
+        ["TFCE maximum of both directions, ms", 1e3 * highest],
+        ["Whole TFCE maps of both directions, ms", 1e3 * whole],
     ]
     for preset in ("tuned", "paper"):
         parameters = resolve_parameters(preset)

@@ -55,9 +55,14 @@ class Enhancer:
         return scores
 
     def highest(self, values: np.ndarray) -> np.ndarray:
-        """The largest :meth:`tfce` score in each part of the domain."""
-        peaks = [highest_tfce(heights, *graph) for _, heights, graph in self._parts(values)]
-        return np.array(peaks, np.float32)
+        """The largest :meth:`tfce` score in each part of the domain, of a map or of several."""
+        peaks = np.zeros(len(self.spans))
+        # The likely winner goes first, so that the others can be given up early.
+        maps = sorted(np.atleast_2d(values), key=lambda z: -np.sum(np.maximum(z[::16], 0) ** 4))
+        for one in maps:
+            for i, (_, heights, graph) in enumerate(self._parts(one)):
+                peaks[i] = highest_tfce(heights, *graph, peaks[i])
+        return peaks.astype(np.float32)
 
     def clusters(self, values: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
         """The extent and the mass of each element's cluster above ``threshold``, which is >= 0.

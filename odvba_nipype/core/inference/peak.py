@@ -12,6 +12,7 @@ from odvba_nipype.core.kernels.simd import prefetch
 _DIGIT = 11
 # The neighbours of the element that is added this much later are fetched in advance.
 AHEAD = 12
+_N_CHECKS = 32
 
 
 @kernel
@@ -56,9 +57,14 @@ def descending(heights: np.ndarray, threshold: float) -> np.ndarray:
 
 @kernel
 def highest_tfce(
-    heights: np.ndarray, neighbors: np.ndarray, weights: np.ndarray, e: float, h: float
+    heights: np.ndarray,
+    neighbors: np.ndarray,
+    weights: np.ndarray,
+    e: float,
+    h: float,
+    rival: float,
 ) -> float:
-    """The maximum over elements of the integral of ``extent ** e * height ** h``.
+    """The maximum over elements of the integral of ``extent ** e * height ** h``, or ``rival``.
 
     Parameters
     ----------
@@ -66,6 +72,8 @@ def highest_tfce(
         Elements x degree, uint32; a row is filled up with the number of elements.
     weights
         Each element's size, or an empty array to count elements.
+    rival
+        Another map's maximum. The work stops as soon as this map cannot reach it.
     """
     order = descending(heights, 0.0)
     n = len(order)
@@ -78,8 +86,15 @@ def highest_tfce(
     basins, levels = basin.reshape(1, -1), np.empty(n)
     for i in range(n):
         levels[i] = power(np.float64(heights[order[i]]), h + 1)
+    stride = check = n // _N_CHECKS + 1
+    still = _still_to_gain(order, levels, weights, e, stride)
     for i in range(n):
         element, level = order[i], levels[i]
+        if i == check and rival > 0:
+            most = (_best(cluster, state, count, level) + still[i // stride]) / (h + 1)
+            if 1.0001 * most < rival:
+                return rival
+            check += stride
         prefetch(neighbors, order[min(i + 2 * AHEAD, n - 1)], 0)
         prefetch(neighbors, order[min(i + 2 * AHEAD, n - 1)], neighbors.shape[1] - 1)
         later = order[min(i + AHEAD, n - 1)]
@@ -113,8 +128,29 @@ def highest_tfce(
         extent = state[own, 2] + (weights[element] if len(weights) else 1.0)
         state[own, 1], state[own, 2], state[own, 3] = level, extent, power(extent, e)
         basin[element] = own
+    return max(rival, _best(cluster, state, count, 0.0) / (h + 1))
+
+
+@kernel
+def _best(cluster: np.ndarray, state: np.ndarray, count: int, level: float) -> float:
+    """The largest integral of any cluster, down to ``level``."""
     best = 0.0
     for k in range(1, count + 1):
         if cluster[k] == k:
-            best = max(best, state[k, 0] + state[k, 3] * state[k, 1])
-    return best / (h + 1)
+            best = max(best, state[k, 0] + state[k, 3] * (state[k, 1] - level))
+    return best
+
+
+@kernel
+def _still_to_gain(
+    order: np.ndarray, levels: np.ndarray, weights: np.ndarray, e: float, stride: int
+) -> np.ndarray:
+    """A bound on any integral below every ``stride``-th level: that of one cluster of them all."""
+    gains, extent = np.zeros(_N_CHECKS + 1), 0.0
+    for start in range(0, len(order), stride):
+        stop = min(start + stride, len(order))
+        for i in range(start, stop):
+            extent += weights[order[i]] if len(weights) else 1.0
+        lower = levels[stop] if stop < len(order) else 0.0
+        gains[start // stride] = power(extent, e) * (levels[start] - lower)
+    return np.cumsum(gains[::-1])[::-1]

@@ -187,7 +187,7 @@ class Scorer:
             if name != "z"
         }
         if self._enhancer and self.settings.tfce and "tfce" not in maxima:
-            maxima["tfce"] = np.max([*map(self._enhancer.highest, _capped(z, cap))], axis=0)
+            maxima["tfce"] = self._enhancer.highest(_capped(z, cap))
         return maxima, scores.get("tfce")
 
     def _cluster_scores(self, z: np.ndarray) -> dict[str, np.ndarray]:

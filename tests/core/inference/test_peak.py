@@ -45,6 +45,18 @@ def test_the_peak_and_the_map_equal_the_definition(domain, seed, mean, digits):
     assert enhancer.highest(values) == pytest.approx([expected.max()], rel=1e-5)
 
 
+@given(st.sampled_from(DOMAINS), st.integers(0, 999), st.sampled_from([0.3, 0.99, 0.99999, 1.01]))
+def test_giving_up_on_a_lower_map_never_loses_the_peak(domain, seed, ratio):
+    rng, enhancer = np.random.default_rng(seed), Enhancer(domain)
+    maps = rng.normal(rng.uniform(-1, 2, (3, 1)), 1, (3, domain.n_voxels)).astype(np.float32)
+    peaks = [enhancer.highest(values)[0] for values in maps]
+    # Scale the second map until its peak nearly ties with the first one's.
+    maps[1] *= (ratio * peaks[0] / peaks[1]) ** (1 / (domain.parts[0].height_exponent + 1))
+    for count in (2, 3):
+        expected = max(enhancer.highest(values)[0] for values in maps[:count])
+        assert enhancer.highest(maps[:count]) == [expected]
+
+
 @given(st.lists(st.floats(width=32, allow_nan=False), max_size=50))
 def test_the_order_is_numpys(values):
     values = np.array(values, np.float32)
