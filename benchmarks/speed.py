@@ -30,6 +30,7 @@ CASES = {
     "a continuous variable": "analyze --variable score",
     "F test of three groups": "analyze --variable site",
     "repeated measures": f"analyze {REPEATED}",
+    "`--preset tuned`": "analyze --preset tuned",
     "`--method glm`": "analyze --method glm",
     "`run`": "run",
     "`run`, on one core": "run --n-procs 1",
@@ -67,9 +68,9 @@ def command(cohort: Path, words: str) -> list[str]:
     return [*ODVBA, name, *map(str, files + usual), *(o for o in options if o != "--report")]
 
 
-def run(cohort: Path, options: str) -> Usage:
+def run(cohort: Path, options: str, memory: bool = True) -> Usage:
     shutil.rmtree(cohort / "out", ignore_errors=True)
-    usage = measure(command(cohort, options))
+    usage = measure(command(cohort, options), memory)
     print(f"{cohort.name} {options}: {usage}", file=sys.stderr, flush=True)
     return usage
 
@@ -79,9 +80,14 @@ def predicted(cohort: Path, options: str) -> str:
     return ", ".join(re.findall(r"Expected (?:time|memory): ([\d.]+ \w+)", text))
 
 
-def row(name: str, cohort: Path, options: str) -> tuple[Usage, list[Any]]:
-    usage = run(cohort, options)
-    return usage, [name, usage.seconds, usage.peak_gb, predicted(cohort, options)]
+def row(name: str, cohort: Path, options: str) -> tuple[float, dict[str, float], list[Any]]:
+    """The seconds, steps and cells of the quicker of two runs. Only the first samples memory."""
+    runs = [
+        (run(cohort, options, memory), step_seconds(cohort / "out" / "work"))
+        for memory in (True, False)
+    ]
+    (seconds, *_), steps = min(runs, key=lambda pair: pair[0].seconds)
+    return seconds, steps, [name, seconds, runs[0][0].peak_gb, predicted(cohort, options)]
 
 
 HEADER = ["Case", "Seconds", "Peak GB", "`--dry-run` says"]
@@ -89,14 +95,12 @@ HEADER = ["Case", "Seconds", "Peak GB", "`--dry-run` says"]
 
 def methods(folder: Path) -> None:
     cohort, steps = simulated(folder), {}
-    peer = nilearn_seconds(cohort, N_PERMUTATIONS)
+    peer = min(nilearn_seconds(cohort, N_PERMUTATIONS) for _ in range(2))
     rows: list[list[Any]] = [["nilearn `permuted_ols`", peer, "", "", 1.0]]
     for name, words in CASES.items():
-        usage, cells = row(name, cohort, words)
-        rows.append([*cells, usage.seconds / peer])
-        own = step_seconds(cohort / "out" / "work")
-        steps[name] = {**own, "start-up and the rest": usage.seconds - sum(own.values())}
-        steps[name]["all"] = usage.seconds
+        seconds, own, cells = row(name, cohort, words)
+        rows.append([*cells, seconds / peer])
+        steps[name] = {**own, "start-up and the rest": seconds - sum(own.values()), "all": seconds}
     print(markdown_table([*HEADER, "Ratio to the peer"], rows))
     for two, one in [("`analyze`", "on one core"), ("`run`", "`run`, on one core")]:
         rows = [
@@ -111,7 +115,7 @@ def methods(folder: Path) -> None:
 def peers(folder: Path) -> None:
     cohort = simulated(folder)
     times = {
-        "`analyze`": run(cohort, "analyze").seconds,
+        "`analyze`": run(cohort, "analyze", memory=False).seconds,
         "nilearn `permuted_ols` with TFCE": nilearn_tfce_seconds(cohort, N_PERMUTATIONS),
         "MRtrix3 `mrclusterstats`": mrclusterstats_seconds(cohort, N_PERMUTATIONS),
     }
@@ -130,13 +134,12 @@ def scale(folder: Path) -> None:
     steps = {}
     for name, (n_subjects, voxel_size, n_permutations) in cases.items():
         cohort = simulated(folder, n_subjects, voxel_size)
-        usage, cells = row(name, cohort, f"analyze --permutations {n_permutations}")
-        steps[name] = step_seconds(cohort / "out" / "work")
+        seconds, steps[name], cells = row(name, cohort, f"analyze --permutations {n_permutations}")
         n_voxels = np.count_nonzero(nib.load(cohort / "mask.nii.gz").dataobj)
         work = n_subjects * n_voxels * n_permutations
         if not rows:
-            base_seconds, base_work = usage.seconds, work
-        rows.append([*cells, work / base_work, usage.seconds / base_seconds])
+            base_seconds, base_work = seconds, work
+        rows.append([*cells, work / base_work, seconds / base_seconds])
     print(markdown_table([*HEADER, "Ratio of work", "Ratio of time"], rows))
     print(f"\n{cluster_estimate(steps['as above'], steps['1,000 subjects'])}")
 
@@ -147,7 +150,9 @@ def designs(folder: Path) -> None:
     rows = []
     for name, words in {"F test": "--variable site", "Repeated measures": REPEATED}.items():
         base, *others = (
-            run(simulated(folder, n, size), f"analyze {words} --permutations {count}").seconds
+            run(
+                simulated(folder, n, size), f"analyze {words} --permutations {count}", False
+            ).seconds
             for n, size, count in sizes
         )
         rows.append([name, base, *(seconds / base for seconds in others)])

@@ -22,11 +22,11 @@ from odvba_nipype.workflows.inference import enhancement_seconds
 from odvba_nipype.workflows.options import InferenceOptions
 
 # The single-precision rate of one core of the machine on which the costs were measured.
-_REFERENCE_GFLOPS = 95
-_START_SECONDS = 1.2
+_REFERENCE_GFLOPS = 145
+_START_SECONDS = 1.8
 _READ_SECONDS_PER_VOXEL = 1.5e-8
-_WRITE_SECONDS_PER_VOXEL = 6e-6
-_REPORT_SECONDS, _REPORT_SECONDS_PER_VOXEL = 2.0, 1e-5
+_WRITE_SECONDS_PER_VOXEL = 4e-6
+_REPORT_SECONDS, _REPORT_SECONDS_PER_VOXEL = 1.0, 4e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +62,13 @@ class Plan:
     def seconds_per_permutation(self) -> float:
         """CPU time of all the tests, with TFCE and clusters."""
         enhancing = enhancement_seconds(self.inference, self.study.n_voxels)
-        return self._method_seconds + len(self.study.designs) * enhancing
+        n_maps = sum(0.5 if design.f_test else 1 for design in self.study.designs)
+        return self._method_seconds + n_maps * enhancing
 
     @property
     def _method_seconds(self) -> float:
-        """An F test of several columns is taken to cost what a t test of each does."""
-        n_columns = sum(design.n_tested for design in self.study.designs)
+        """Each further column of an F test adds about half the cost of a t test."""
+        n_columns = sum((1 + design.n_tested) / 2 for design in self.study.designs)
         return n_columns * self.cost.seconds_per_permutation
 
     @property
@@ -165,11 +166,14 @@ def _serial_seconds(n_voxels: int, report: bool) -> float:
 
 
 def _slowness() -> float:
-    """How much longer one core of this machine takes than the reference, by a matrix product."""
+    """How much longer one core of this machine takes than the reference, by a matrix product.
+
+    The kernels wait for memory as much as they compute, so they follow its rate only in part.
+    """
     square = np.ones((500, 500), np.float32)
     with threadpool_limits(1):
         seconds = min(timeit.repeat(lambda: square @ square, number=2, repeat=5)) / 2
-    return _REFERENCE_GFLOPS * 1e9 * seconds / (2 * 500**3)
+    return math.sqrt(_REFERENCE_GFLOPS * 1e9 * seconds / (2 * 500**3))
 
 
 def _duration(seconds: float) -> str:

@@ -44,8 +44,9 @@ def odvba_cost(
     if parameters.preset == "multiscale":
         return _multiscale_cost(n_subjects, n_voxels, voxel_mm3)
     matrix_gb = 4 * n_subjects * n_voxels / 2**30
-    setup = 1.5e-8 * n_subjects * n_voxels
+    setup = 5e-8 * n_subjects * n_voxels
     per_permutation, members, spectra_gb = 3e-11 * n_subjects * n_voxels, 0.0, 0.0
+    grams = 0.0
     for radius in parameters.radius_mm:
         ball = max(1.0, 4 / 3 * math.pi * radius**3 / voxel_mm3)
         if radius**3 <= voxel_mm3 and radius != parameters.radius_mm[-1]:
@@ -56,14 +57,16 @@ def odvba_cost(
         members += own
         setup += 2e-7 * own + 3.5e-9 * ball * n_voxels * (parameters.cover == "greedy")
         if parameters.solver != "exact":
-            each = 1e-6 * k + 1e-4 * (5 / k)
+            each = (1e-6 * k + 1e-4 * (5 / k)) * (2 if parameters.continuous else 1)
         elif parameters.scatter_weight:
-            each = (4e-9 + 1.4e-10 * rank) * (2 if parameters.continuous else 1)
+            each = (4e-9 + 1.4e-10 * rank) * (4 if parameters.continuous else 1)
             setup += own / k * (1e-7 * rank**2 + 1e-10 * k * n_subjects * rank)
             spectra_gb += 4 * own * rank / 2**30
         else:
-            each = 1.5e-9 + 2.2e-11 * n_subjects + 2.5e-8 / k
-        per_permutation += own * each * (2 if parameters.continuous else 1)
+            each = (1.6e-9 + 2e-11 * rank + 1.5e-8 / k) * (1.15 if parameters.continuous else 1)
+            grams += own * k / 2
+        per_permutation += own * each
+    grams_gb = 4 * min(grams, max(4e7, n_subjects * n_voxels / 2)) / 2**30
     # Large grids have narrow batches, in which fewer relabellings share each fetch from memory.
     lanes = lanes_per_batch(n_voxels)
     per_permutation *= (64 / lanes) ** 0.45
@@ -72,10 +75,10 @@ def odvba_cost(
     batch_gb = (maps * 4 * n_voxels * lanes + 8 * members) / 2**30
     return Cost(
         setup,
-        PROCESS_GB + 2 * matrix_gb + 30 * members / 2**30,
+        PROCESS_GB + 2 * matrix_gb + grams_gb + 30 * members / 2**30,
         per_permutation,
-        PROCESS_GB + matrix_gb + batch_gb,
-        matrix_gb + spectra_gb + 12 * members / 2**30,
+        PROCESS_GB + matrix_gb + grams_gb + batch_gb,
+        matrix_gb + spectra_gb + grams_gb + 12 * members / 2**30,
     )
 
 
@@ -85,11 +88,11 @@ def _multiscale_cost(n_subjects: int, n_voxels: int, voxel_mm3: float) -> Cost:
     # Members and interpolation weights for each voxel. Small voxels share one neighbourhood.
     members = n_voxels * (65 if voxel_mm3 > 3.2 else 16)
     tables_gb = 8 * members / 2**30
-    per_permutation = 3e-11 * values + 1.5e-10 * members + 4e-9 * n_voxels
+    per_permutation = 6e-11 * values + 1.5e-10 * members + 8e-9 * n_voxels
     batch_gb = 3.5 * 4 * n_voxels * (32 if n_voxels < 900_000 else 16) / 2**30
     return Cost(
-        8e-8 * values + 3e-8 * members + 192 * per_permutation,
-        PROCESS_GB + 3.3 * matrix_gb + 2.5 * tables_gb + batch_gb,
+        1.4e-7 * values + 3e-8 * members + 192 * per_permutation,
+        PROCESS_GB + 3 * matrix_gb + 1.5 * tables_gb + batch_gb,
         per_permutation,
         PROCESS_GB + 1.15 * matrix_gb + tables_gb + batch_gb,
         1.15 * matrix_gb + tables_gb,
@@ -113,7 +116,7 @@ def baseline_cost(method: str, n_subjects: int, n_voxels: int) -> Cost:
     return Cost(
         {"glm": 6e-8, "ps": 1.9e-6, "wavelet": 4.5e-6}[method] * values,
         PROCESS_GB + 4 * matrix_gb,
-        2.4e-11 * values + 6e-9 * n_voxels,
+        3e-11 * values + 1.2e-8 * n_voxels,
         PROCESS_GB + matrix_gb + 8 * n_voxels * lanes_per_batch(n_voxels) / 2**30,
         4 * matrix_gb,
     )

@@ -20,7 +20,7 @@ MAX_CHUNKS = 4000
 
 _FILES = ("method_file", "design_file", "mask_file")
 # With each voxel's uncorrected p and a ceiling, and with only each map's maximum.
-_TFCE_SECONDS_PER_VOXEL = {True: 1.5e-7, False: 4.5e-8}
+_TFCE_SECONDS_PER_VOXEL = {True: 1.9e-7, False: 2.6e-8}
 _CLUSTER_SECONDS_PER_VOXEL = 2e-8
 
 
@@ -99,6 +99,7 @@ def enhancement_seconds(options: InferenceOptions, n_voxels: int) -> float:
     """The CPU time that TFCE and clusters add to each permutation, roughly."""
     per_voxel = _TFCE_SECONDS_PER_VOXEL[bool(options.tfce_uncorrected)] * options.tfce
     per_voxel += _CLUSTER_SECONDS_PER_VOXEL * (options.cluster_threshold is not None)
+    per_voxel *= max(1, n_voxels / 200_000) ** 0.2  # larger maps leave the processor's cache
     return float(per_voxel * n_voxels / (1 if options.direction == "both" else 2))
 
 
