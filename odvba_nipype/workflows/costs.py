@@ -1,6 +1,6 @@
 """What a method is expected to cost, from the size of a study alone.
 
-The constants are CPU seconds on the machine of docs/performance.md.
+The constants are CPU seconds on a core whose float32 matrix product runs at 145 GFLOP/s.
 """
 
 import math
