@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from odvba_nipype.core.domain.smoothing import FWHM_PER_SIGMA, apply_separable
 
 # Gaussian bumps this many sigmas apart sum to a field that is stationary to within 3%.
 _SPACING = 1.5
 _REACH = 3.5
+# Some BLAS kernels round differently on several threads, and a seed must give one field.
+_BLAS = ThreadpoolController()
 
 
 class RandomField:
@@ -29,7 +32,8 @@ class RandomField:
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """One float32 volume."""
         shape = [matrix.shape[1] for matrix in self._matrices]
-        return apply_separable(rng.standard_normal(shape, np.float32), self._matrices)
+        with _BLAS.limit(limits=1):
+            return apply_separable(rng.standard_normal(shape, np.float32), self._matrices)
 
 
 def _weights(axis: np.ndarray, sigma: float) -> np.ndarray:
