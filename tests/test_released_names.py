@@ -1,4 +1,4 @@
-"""Every module path, public name, argument, input and flag of release 0.1.0 still works."""
+"""Every module path, public name, argument, input, flag and node of release 0.1.0 still works."""
 
 import inspect
 from functools import reduce
@@ -63,6 +63,13 @@ def test_flags_and_their_choices():
         for flag, _, choices in (text.partition("=") for text in flags):
             assert flag in actions, f"odvba {command} {flag}"
             assert not choices or set(choices.split("|")) <= set(actions[flag].choices)
+
+
+def test_nodes_of_workflows():
+    factories = import_module("odvba_nipype.workflows")
+    assert len(released("workflow")) == 6
+    for name, nodes in released("workflow").items():
+        assert set(nodes) <= set(getattr(factories, name)().list_node_names()), name
 
 
 def test_an_old_path_is_the_same_module_as_the_new():

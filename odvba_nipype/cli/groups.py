@@ -107,6 +107,7 @@ def threshold_options(args: argparse.Namespace) -> dict[str, Any]:
 def add_output_options(parser: argparse.ArgumentParser, *, voxelwise: bool = True) -> None:
     """Add the output options; those about p maps only if the command is ``voxelwise``."""
     add_groups(parser, [table.OUT, *_P_MAPS * voxelwise, table.PUBLISHING], required=["out"])
+    parser.set_defaults(voxelwise=voxelwise)
 
 
 def output_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from nipype import IdentityInterface, Node, Workflow
 from odvba_nipype.core.inference.thresholds import Threshold
 from odvba_nipype.execution.nodes import new_workflow, stage_node
 from odvba_nipype.interfaces.fdr import FDR
+from odvba_nipype.interfaces.regions import AtlasRegionSummary
 from odvba_nipype.interfaces.results import MAP_OUTPUTS, WriteResults
 from odvba_nipype.io.atlases.atlas import check_atlas
 from odvba_nipype.workflows.options import InferenceOptions, OutputOptions, Resources
@@ -85,6 +86,7 @@ def init_outputs_wf(
         n_procs=min(threads, 2),
         mem_gb=maps_gb,
     )
+    regions = stage_node(AtlasRegionSummary(**settings), "regions", mem_gb=matrix_gb)
     results = stage_node(
         WriteResults(**settings, one_minus_p=options.one_minus_p, report=options.report),
         "results",
@@ -96,8 +98,11 @@ def init_outputs_wf(
     workflow.connect(
         [
             (inputnode, fdr, same("inference_file", "mask_file")),
+            (inputnode, regions, same(*_STUDY)),
             (inputnode, results, same(*_STUDY, *_EXTRAS)),
+            (fdr, regions, same("inference_file")),
             (fdr, results, same("inference_file")),
+            (regions, results, same("region_tables")),
             (results, outputnode, same(*OUTPUT_FIELDS)),
         ]
     )
