@@ -1,6 +1,7 @@
 """The real command under every plugin and every fault: the result is always that of a plain run."""
 
 import os
+import platform
 import pty
 import resource
 import shutil
@@ -36,6 +37,9 @@ from tests.helpers_execution import (
 
 AWKWARD = "Müller's 研究 (100%) $x"
 CHUNKS = [f"chunk_{number:04d}" for number in range(4)]
+# What a bare environment keeps. The numerical libraries' variables can choose their machine code,
+# and so their rounding, which must be that of the plain run.
+INHERITED = ("PATH", "NUMBA_", "NPY_", "OPENBLAS_", "MKL_", "NVPL_", "BLIS_")
 
 # The command, but with a third chunk that never ends, so that a fault strikes at a known point.
 STALLING = """
@@ -273,7 +277,7 @@ def test_a_read_only_install_with_no_home_and_then_another_version(table, expect
     make_read_only(package)
     (tmp_path / "tmp").mkdir()
     places = {"PYTHONPATH": package.parent, "HOME": package, "TMPDIR": tmp_path / "tmp"}
-    kept = {name: os.environ[name] for name in ("PATH", "NUMBA_CACHE_DIR") if name in os.environ}
+    kept = {name: value for name, value in os.environ.items() if name.startswith(INHERITED)}
     options = {"prefix": AS_ORDINARY_USER, "env": {**kept, **places, "LC_ALL": "C"}, "cwd": package}
     arguments = [argument for argument in analysis(table, out) if argument != "--no-report"]
 
@@ -289,6 +293,18 @@ def test_a_read_only_install_with_no_home_and_then_another_version(table, expect
     source.write_text(source.read_text().replace(odvba_nipype.__version__, "99.0"))
     succeed(analysis(table, out), **options)
     assert not before.items() & finished_steps(out / "work").items()
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it names an x86 processor")
+def test_chunks_on_an_older_processor_move_only_near_ties(table, expected, out):
+    succeed(analysis(table, out, permutations=64))
+    before = finished_steps(out / "work")
+    succeed(analysis(table, out), env={**os.environ, "OPENBLAS_CORETYPE": "Nehalem"})
+    assert finished_steps(out / "work")["calibrate"] == before["calibrate"]
+    found = read_maps(out)
+    for key, values in read_maps(expected, kinds=("p", "p_fwe")).items():
+        moved = np.rint(np.abs(found[key] - values) * 257)
+        assert moved.max() <= 1 and moved.mean() < 0.01, key
 
 
 def test_two_runs_with_their_own_working_folders_do_not_mix(table, expected, out):
